@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO := estimate-heater transport-fmo zeno-table heat-qubit entropy-gate
+
+.PHONY: install demo test lint test-install
+
+install: .venv/.installed
+
+demo: .venv/.installed
+	$(BIN)/noisecli run --plot $(DEMO:%=configs/%.yaml)
+
+test: .venv/.installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Needs a package index, so it is not part of `make test`.
+test-install:
+	PYTHON=$(PYTHON) bash .ci/install-check
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	@touch $@ .venv/.installed

@@ -1,0 +1,42 @@
+"""Running a scenario from Python."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from noisecli.errors import InputError, NoisecliWarning
+from noisecli.runner.execution import execute
+from noisecli.runner.plan import make_plan
+from noisecli.scenario.document import as_plain
+from noisecli.scenario.sources import Source, store_for, with_shortcuts
+from noisecli.store.result import Result
+
+
+def run(
+    scenario: Source,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    workers: int | None = 1,
+    force: bool = False,
+    quiet: bool = True,
+) -> Result:
+    """Run a scenario file, or a mapping with the same keys, as `noisecli run` does.
+
+    `overrides` is `--set`. `workers=None` picks the number as the command does; a script that
+    uses workers needs an `if __name__ == "__main__":` guard. Warnings are issued as
+    `NoisecliWarning` and kept in the result.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, found {workers}")
+    plan = make_plan(scenario, with_shortcuts(as_plain(overrides or {}), trials, seed))
+    path = store_for(scenario, plan.fingerprint) if output is None else Path(output)
+    notes: list[str] = []
+    result = execute(plan, path, workers=workers, force=force, quiet=quiet, tell=notes.append)
+    for text in (*notes, *result.warnings):
+        warnings.warn(text, NoisecliWarning, stacklevel=2)
+    return result
