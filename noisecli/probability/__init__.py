@@ -1,0 +1,1 @@
+"""Distributions, averages over them, and the moments of samples."""

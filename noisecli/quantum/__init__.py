@@ -1,0 +1,1 @@
+"""What several quantum engines share: states, channels, repeated measurements, jumps."""

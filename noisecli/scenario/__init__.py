@@ -1,0 +1,1 @@
+"""From YAML, expressions, sweeps and data files to validated, immutable settings."""

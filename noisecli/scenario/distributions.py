@@ -1,0 +1,139 @@
+"""Distributions, in every form a scenario may write them."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator
+
+from noisecli.probability import distributions as laws
+from noisecli.scenario.fields import (
+    Form,
+    NonNegative,
+    Positive,
+    Real,
+    RealList,
+    Scope,
+    Text,
+    WrittenAs,
+    at,
+    default,
+    describe,
+    shape_in_words,
+)
+from noisecli.scenario.tables import read_matrix, read_table
+
+
+class DiscreteForm(Form):
+    values: RealList
+    probabilities: RealList | None = None
+    """Equal if left out."""
+
+    def build(self, scope: Scope) -> laws.Distribution:
+        equal = np.full(len(self.values), 1 / len(self.values))
+        with at("probabilities"):
+            given = self.probabilities
+            return laws.Discrete(self.values, equal if given is None else given)
+
+
+class UniformForm(Form):
+    low: Real
+    high: Real
+
+    def build(self, scope: Scope) -> laws.Distribution:
+        if self.low == self.high:
+            return laws.Discrete.fixed(self.low)
+        return laws.Uniform(self.low, self.high)
+
+
+class NormalForm(Form):
+    mean: Real = default("0")
+    std: NonNegative
+    low: Real | None = None
+    """Cut the Gaussian off below this value, and renormalise it."""
+
+    def build(self, scope: Scope) -> laws.Distribution:
+        low = -math.inf if self.low is None else self.low
+        if self.std == 0:
+            return laws.Discrete.fixed(max(self.mean, low))
+        return laws.Normal(self.mean, self.std, low)
+
+
+class ExponentialForm(Form):
+    mean: Positive
+
+    def build(self, scope: Scope) -> laws.Distribution:
+        return laws.Exponential(self.mean)
+
+
+class ParetoForm(Form):
+    """The density alpha scale^alpha / x^(alpha + 1) for x ≥ scale."""
+
+    alpha: Positive
+    scale: Positive
+
+    def build(self, scope: Scope) -> laws.Distribution:
+        return laws.Pareto(self.alpha, self.scale)
+
+
+class SamplesForm(Form):
+    """Measured values, each equally likely."""
+
+    file: Text
+    column: Text | None = None
+    """Needed when the file has several columns."""
+    scale: Real = default("1")
+
+    @classmethod
+    def expand(cls, raw: Any) -> Any:
+        return {"file": raw} if isinstance(raw, str) else raw
+
+    def build(self, scope: Scope) -> laws.Distribution:
+        with at("file"):
+            samples = scope.files.parse(self.file, _read_samples, self.column)
+        values, counts = np.unique(self.scale * samples, return_counts=True)
+        return laws.Discrete(values, counts / counts.sum())
+
+
+def _read_samples(content: bytes, column: str | None) -> np.ndarray:
+    if column is not None:
+        return read_table(content, [column]).numbers(column, allow_missing=False)
+    array = read_matrix(content)
+    if array.size != len(np.atleast_1d(array)) or array.imag.any():
+        raise ValueError(
+            f"expected one column of real numbers, found {shape_in_words(array)}; name a `column`"
+        )
+    return array.real.ravel()
+
+
+class DistributionForm(Form):
+    """A number, or exactly one of these forms."""
+
+    fixed: Real | None = None
+    discrete: DiscreteForm | None = None
+    uniform: UniformForm | None = None
+    normal: NormalForm | None = None
+    exponential: ExponentialForm | None = None
+    pareto: ParetoForm | None = None
+    samples: Annotated[laws.Distribution, WrittenAs(SamplesForm, ("string",))] | None = None
+
+    @classmethod
+    def expand(cls, raw: Any) -> Any:
+        if not isinstance(raw, str | dict):
+            raise ValueError(
+                "expected a number, or one of discrete, uniform, normal, exponential, pareto, "
+                f"samples; found {describe(raw)}"
+            )
+        return {"fixed": raw} if isinstance(raw, str) else raw
+
+    def build(self, scope: Scope) -> laws.Distribution:
+        kind = self.one_of(*type(self).model_fields)
+        value = getattr(self, kind)
+        if kind == "fixed":
+            return laws.Discrete.fixed(value)
+        with at(kind):
+            return value.build(scope) if isinstance(value, Form) else value
+
+
+Distribution = Annotated[laws.Distribution, WrittenAs(DistributionForm, ("number", "string"))]
+Interval = Annotated[Distribution, AfterValidator(laws.waiting_time)]

@@ -1,0 +1,139 @@
+"""YAML text to plain data that remembers its line numbers.
+
+Every scalar stays text, and the setting that receives it decides what it means. That avoids
+YAML 1.1's guesses, under which 1e-3 is text, 010 is eight and `no` is false.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import yaml
+
+from noisecli.errors import InputError
+
+MAX_DEPTH = 40
+MAX_VALUES = 2_000_000
+_PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map", "int", "float")}
+
+Key = tuple[str | int, ...]
+
+
+def spell(key: Key) -> str:
+    """A key as messages show it: channel.jumps[0].rate."""
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    text: str
+    data: Any
+    lines: Mapping[Key, int]
+
+    def error(self, key: Key, message: str, shown: Key | None = None) -> InputError:
+        """An error at the line of `key`, or of the nearest section that holds it."""
+        line = next(self.lines[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.lines)
+        label = spell(key if shown is None else shown)
+        return InputError(f"{self.name}:{line}: {label + ': ' if label else ''}{message}")
+
+
+def parse_document(text: str, name: str) -> Document:
+    lines: dict[Key, int] = {(): 1}
+    document = Document(name, text, None, lines)
+    try:
+        root = yaml.compose(text, Loader=yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        raise InputError(_syntax_message(error, name)) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{name}:{line}: not valid YAML: {error.reason}") from None
+    except RecursionError:
+        raise document.error((), f"the file nests deeper than {MAX_DEPTH} levels") from None
+    if root is not None and _expanded_size(root, {}, 0, document) > MAX_VALUES:
+        raise document.error((), f"over {MAX_VALUES:,} values; put large matrices in a `file`")
+    data = None if root is None else _convert(root, (), lines, document)
+    return Document(name, text, data, lines)
+
+
+def _syntax_message(error: yaml.MarkedYAMLError, name: str) -> str:
+    line = error.problem_mark.line + 1 if error.problem_mark else 1
+    message = f"{name}:{line}: not valid YAML: {error.problem}"
+    if error.context:
+        started = f" from line {error.context_mark.line + 1}" if error.context_mark else ""
+        message += f" ({error.context}{started})"
+    return message + ("; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else "")
+
+
+def _expanded_size(node: yaml.Node, sizes: dict[int, int], depth: int, document: Document) -> int:
+    """The number of values once aliases are expanded, found without expanding them."""
+    if isinstance(node, yaml.ScalarNode):
+        return 1
+    if depth > MAX_DEPTH:
+        raise document.error((), f"the file nests deeper than {MAX_DEPTH} levels")
+    if id(node) not in sizes:
+        children = node.value if isinstance(node, yaml.SequenceNode) else [v for _, v in node.value]
+        sizes[id(node)] = 1 + sum(_expanded_size(c, sizes, depth + 1, document) for c in children)
+    return sizes[id(node)]
+
+
+def _convert(node: yaml.Node, key: Key, lines: dict[Key, int], document: Document) -> Any:
+    lines.setdefault(key, node.start_mark.line + 1)
+    if len(key) > MAX_DEPTH:
+        raise document.error((), f"the file nests deeper than {MAX_DEPTH} levels")
+    if node.tag not in _PLAIN_TAGS:
+        raise document.error(key, f"YAML tags such as {node.tag} are not allowed")
+    if isinstance(node, yaml.ScalarNode):
+        return None if node.style is None and node.value in ("", "~", "null") else node.value
+    if isinstance(node, yaml.SequenceNode):
+        return [_convert(item, (*key, i), lines, document) for i, item in enumerate(node.value)]
+    own: dict[str, Any] = {}
+    for name_node, value_node in node.value:
+        if not isinstance(name_node, yaml.ScalarNode):
+            raise document.error(key, "a key must be a plain word")
+        name = name_node.value
+        first, lines[(*key, name)] = lines.get((*key, name)), name_node.start_mark.line + 1
+        if name in own:
+            raise document.error((*key, name), f"duplicate key; it is also on line {first}")
+        own[name] = _convert(value_node, (*key, name), lines, document)
+    merged = own.pop("<<", [])
+    for defaults in merged if isinstance(merged, list) else [merged]:
+        if not isinstance(defaults, dict):
+            raise document.error((*key, "<<"), "only mappings can be merged")
+        own = own | {name: value for name, value in defaults.items() if name not in own}
+    return own
+
+
+def as_plain(value: Any) -> Any:
+    """Python data in the form a parsed document has: dicts, lists, text and None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(name): as_plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [as_plain(item) for item in value]
+    if isinstance(value, bool):
+        return str(value).lower()
+    return None if value is None else str(value)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Leaves numbers unquoted, although they are held as text."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        tag = super().resolve(kind, value, implicit)
+        return "tag:yaml.org,2002:str" if tag.endswith(("int", "float", "bool")) else tag
+
+
+def as_yaml(data: Any, one_line: bool = False) -> str:
+    """Plain data as YAML that parses back to it."""
+    if one_line:
+        text = yaml.dump(
+            [data], Dumper=_Dumper, default_flow_style=True, sort_keys=False, width=2**30,
+            allow_unicode=True,
+        )  # fmt: skip
+        return text.strip()[1:-1]
+    return yaml.dump(
+        data, Dumper=_Dumper, default_flow_style=None, sort_keys=False, allow_unicode=True
+    )

@@ -1,0 +1,211 @@
+"""Arithmetic in scenario files. Text is parsed into a stack program; nothing is `eval`ed."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from noisecli.errors import suggest
+
+MAX_LENGTH = 4000
+MAX_DEPTH = 60
+CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e}
+# Powers of ten. Both the micro sign and the Greek mu are here.
+UNITS = {"s": 0, "ms": -3, "us": -6, "\u00b5s": -6, "\u03bcs": -6, "ns": -9, "ps": -12}
+UNITS |= {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12}
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    real = np.isrealobj(base) and np.isrealobj(exponent)
+    if real and np.any((base < 0) & (exponent != np.round(exponent))):
+        base = base + 0j
+    return np.power(base, exponent)
+
+
+_ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
+    "sqrt": np.emath.sqrt,
+    "log": np.emath.log,
+    "ln": np.emath.log,
+    "log2": np.emath.log2,
+    "log10": np.emath.log10,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+}
+_ONE_ARGUMENT |= {
+    name: getattr(np, name)
+    for name in (
+        *("exp", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
+        *("abs", "sign", "floor", "ceil", "round", "real", "imag", "conj"),
+    )
+}
+FUNCTIONS = {name: (function, 1) for name, function in _ONE_ARGUMENT.items()} | {
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "mod": (np.mod, 2),
+    "atan2": (np.arctan2, 2),
+}
+_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[ij]\b)?)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|\S))"
+)
+
+# A constant, a name, or a function with its number of arguments.
+Instruction = float | complex | str | tuple[Callable[..., Any], int]
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+    program: tuple[Instruction, ...]
+    unit: str | None
+
+    @property
+    def names(self) -> set[str]:
+        return {step for step in self.program if isinstance(step, str)}
+
+    def evaluate(self, values: Mapping[str, Any]) -> Any:
+        """The value, which is finite. It is an array if one of `values` is."""
+        if self.unit in values:
+            raise ValueError(
+                f"in '{self.text}', '{self.unit}' is both a unit and a parameter; "
+                "put * before the parameter, or rename it"
+            )
+        stack: list[Any] = []
+        for step in self.program:
+            if isinstance(step, tuple):
+                function, count = step
+                stack[-count:] = [self._apply(function, stack[-count:])]
+            elif isinstance(step, str):
+                stack.append(self._look_up(step, values))
+            else:
+                stack.append(step)
+        if not np.isfinite(stack[0]).all():
+            raise ValueError(f"'{self.text}' is not a finite number")
+        return stack[0]
+
+    def _apply(self, function: Callable[..., Any], arguments: list[Any]) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return function(*arguments)
+        except TypeError:
+            raise ValueError(f"'{self.text}' uses a complex number where none can go") from None
+
+    def _look_up(self, name: str, values: Mapping[str, Any]) -> Any:
+        if name in values:
+            return values[name]
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        if name in UNITS:
+            advice = "a unit goes last, after a space, as in '2*pi*5 kHz'"
+        elif name in ("i", "j"):
+            advice = "write the imaginary unit as 1j"
+        else:
+            advice = f"define it under `params`, or {suggest(name, [*values, 'pi'])}"
+        where = "" if name == self.text else f" in '{self.text}'"
+        raise ValueError(f"unknown name '{name}'{where}; {advice}")
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Expression:
+    """Parse `text`, raising ValueError with the cause if it is no expression."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"an expression may have {MAX_LENGTH} characters, found {len(text)}")
+    return _Parser(text).expression()
+
+
+class _Parser:
+    """Recursive descent with Python's precedence; ^ also raises to a power."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        found = _TOKEN.finditer(text.replace("\u2212", "-"))
+        tokens = [(str(match.lastgroup), match[0].strip()) for match in found]
+        self.ahead = [("end", ""), *reversed(tokens)]
+        self.program: list[Instruction] = []
+
+    def expression(self) -> Expression:
+        self.sum(0)
+        unit = self.take(*UNITS)
+        if unit:
+            if self.ahead[-1][0] != "end":
+                raise self.error("a unit goes once, at the very end, and scales all before it")
+            power = UNITS[unit]
+            self.program += [10.0 ** abs(power), (np.multiply if power > 0 else np.divide, 2)]
+        kind, word = self.ahead[-1]
+        if kind == "name":
+            units = " ".join(unit for unit in UNITS if unit.isascii())
+            raise self.error(f"'{word}' needs a * before it, or is none of the units {units}")
+        if kind != "end":
+            raise self.error("decimals take a point" if word == "," else f"unexpected '{word}'")
+        return Expression(self.text, tuple(self.program), unit)
+
+    def sum(self, depth: int) -> None:
+        self.product(depth)
+        while symbol := self.take("+", "-"):
+            self.product(depth)
+            self.program.append((_OPERATORS[symbol], 2))
+
+    def product(self, depth: int) -> None:
+        self.signed(depth)
+        while symbol := self.take("*", "/"):
+            self.signed(depth)
+            self.program.append((_OPERATORS[symbol], 2))
+
+    def signed(self, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise self.error(f"it nests deeper than {MAX_DEPTH}")
+        if sign := self.take("+", "-"):
+            self.signed(depth + 1)
+            if sign == "-":
+                # Subtracting keeps −1 + 0j above the branch cut, where negating would not.
+                self.program.append((lambda value: 0 - value, 1))
+            return
+        self.atom(depth)
+        if self.take("**", "^"):
+            self.signed(depth + 1)
+            self.program.append((_power, 2))
+
+    def atom(self, depth: int) -> None:
+        kind, word = self.ahead.pop()
+        if kind == "number":
+            self.program.append(complex(0, float(word[:-1])) if word[-1] in "ij" else float(word))
+        elif kind == "name" and self.take("("):
+            self.call(word, depth + 1)
+        elif kind == "name":
+            self.program.append(word)
+        elif word == "(":
+            self.sum(depth + 1)
+            self.close()
+        else:
+            raise self.error(f"unexpected '{word}'" if word else "it ends too soon")
+
+    def call(self, name: str, depth: int) -> None:
+        if name not in FUNCTIONS:
+            raise self.error(f"unknown function '{name}'; {suggest(name, FUNCTIONS)}")
+        self.sum(depth)
+        given = 1
+        while self.take(","):
+            self.sum(depth)
+            given += 1
+        self.close()
+        if given != FUNCTIONS[name][1]:
+            raise self.error(f"{name} takes {FUNCTIONS[name][1]} argument(s), found {given}")
+        self.program.append(FUNCTIONS[name])
+
+    def close(self) -> None:
+        if self.ahead[-1][1] in UNITS:
+            raise self.error("a unit goes once, at the very end, and scales all before it")
+        if not self.take(")"):
+            raise self.error("expected ')' (inside [] or {}, quote an expression with a comma)")
+
+    def take(self, *words: str) -> str | None:
+        return self.ahead.pop()[1] if self.ahead[-1][1] in words else None
+
+    def error(self, cause: str) -> ValueError:
+        shown = self.text if len(self.text) <= 60 else self.text[:57] + "..."
+        return ValueError(f"cannot read '{shown}' as a number: {cause}")

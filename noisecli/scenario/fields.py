@@ -1,0 +1,290 @@
+"""The types that settings are made of: sections, numbers, lists and matrices."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import core_schema
+
+from noisecli.errors import suggest
+from noisecli.scenario.document import Key
+from noisecli.scenario.expressions import Expression, parse
+from noisecli.scenario.files import InputFiles
+
+_DECIMAL = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
+
+
+class Problem(ValueError):
+    """A fault in the setting at `key`, counted from the value being validated."""
+
+    def __init__(self, message: str, *key: str | int) -> None:
+        super().__init__(message)
+        self.key: Key = key
+
+
+class UnknownKey(Problem):
+    """A fault that no choice of parameters would mend."""
+
+
+class at:
+    """Context manager that pins a ValueError on a key: `with at("system", "state"): ...`."""
+
+    def __init__(self, *key: str | int) -> None:
+        self.key = key
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, ValueError):
+            raise Problem(str(error), *self.key, *getattr(error, "key", ())) from None
+
+
+@dataclass
+class Scope:
+    """What a setting may refer to at one sweep point."""
+
+    params: Mapping[str, float | complex]
+    files: InputFiles
+    used: set[str] = field(default_factory=set)
+
+    def expression(self, raw: Any) -> Expression:
+        if not isinstance(raw, str):
+            raise ValueError(f"expected a number, found {describe(raw)}")
+        expression = parse(raw)
+        self.used |= expression.names
+        return expression
+
+    def complex(self, raw: Any) -> complex:
+        if isinstance(raw, str) and _DECIMAL.fullmatch(raw):
+            return float(raw)
+        value = complex(self.expression(raw).evaluate(self.params))
+        return value if value.imag else value.real
+
+    def real(self, raw: Any) -> float:
+        value = self.complex(raw)
+        if abs(value.imag) > 1e-15 * abs(value.real):
+            raise ValueError(f"expected a real number, but '{raw}' is {value:g}")
+        return value.real
+
+    def integer(self, raw: Any) -> int:
+        if isinstance(raw, str) and re.fullmatch("[0-9]{1,60}", raw):
+            return int(raw)
+        value = self.real(raw)
+        if not math.isclose(value, round(value), rel_tol=1e-14):
+            raise ValueError(f"expected a whole number, found {value:.15g}")
+        return round(value)
+
+    def array(self, raw: Any, dimensions: int, number: Callable[[Any], Any]) -> np.ndarray:
+        """A list (1) or a list of equal rows (2) of numbers."""
+        if not isinstance(raw, list) or not raw:
+            expected = "a list of numbers" if dimensions == 1 else "a list of rows"
+            raise ValueError(f"expected {expected}, found {describe(raw)}")
+        items = []
+        for index, item in enumerate(raw):
+            with at(index):
+                items.append(number(item) if dimensions == 1 else self.array(item, 1, number))
+                if np.shape(items[-1]) != np.shape(items[0]):
+                    raise ValueError(f"this row has {len(item)} entries, the first {len(raw[0])}")
+        return np.array(items)
+
+
+def describe(raw: Any) -> str:
+    if isinstance(raw, list):
+        return f"a list of {len(raw)}" if raw else "an empty list"
+    if isinstance(raw, dict):
+        return f"the keys {', '.join(raw)}" if raw else "no keys"
+    return "nothing" if raw is None else f"'{raw}'"
+
+
+def shape_in_words(array: np.ndarray) -> str:
+    return " × ".join(map(str, array.shape))
+
+
+def default(text: str) -> Any:
+    """A default, written as it would be in a scenario."""
+    return text
+
+
+def scope_of(info: ValidationInfo) -> Scope:
+    assert isinstance(info.context, Scope)
+    return info.context
+
+
+class Section(BaseModel):
+    """A mapping with a fixed set of keys."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        validate_default=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_are_known(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict):
+            raise ValueError(
+                f"expected keys from {', '.join(cls.model_fields)}; found {describe(raw)}"
+            )
+        for name in raw:
+            if name not in cls.model_fields:
+                advice = suggest(name, cls.model_fields)
+                if raw[name] is None and name[:1].isdigit():
+                    advice = "decimals take a point, not a comma"
+                elif raw[name] is None and ":" in name:
+                    advice = "put a space after the colon"
+                raise UnknownKey(f"unknown key; {advice}", name)
+        return raw
+
+    def one_of(self, *names: str) -> str:
+        """Which of `names` is given; it is an error unless exactly one is."""
+        given = [name for name in names if getattr(self, name) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise ValueError(f"give exactly one of {', '.join(names)}; found {found}")
+        return given[0]
+
+
+class Form(Section):
+    """A section that stands for a value, such as a matrix, and may have a shorthand."""
+
+    @classmethod
+    def expand(cls, raw: Any) -> Any:
+        """The mapping that a shorthand stands for."""
+        return raw
+
+    def build(self, scope: Scope) -> Any:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class WrittenAs:
+    """Annotation for a value that is written as a `Form`, or as its shorthand."""
+
+    form: type[Form]
+    shorthand: tuple[str, ...] = ()
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> core_schema.CoreSchema:
+        def build(form: Form, info: ValidationInfo) -> Any:
+            return form.build(scope_of(info))
+
+        written = handler.generate_schema(self.form)
+        expanded = core_schema.no_info_before_validator_function(self.form.expand, written)
+        return core_schema.with_info_after_validator_function(build, expanded)
+
+    def __get_pydantic_json_schema__(
+        self, schema: core_schema.CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return {"anyOf": [handler(schema), *({"type": kind} for kind in self.shorthand)]}
+
+
+@dataclass(frozen=True)
+class ReadBy:
+    """Annotation for a value that `reader(scope, raw)` makes, and its JSON Schema."""
+
+    reader: Callable[[Scope, Any], Any]
+    schema: dict[str, Any] = field(compare=False)
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            lambda raw, info: self.reader(scope_of(info), raw)
+        )
+
+    def __get_pydantic_json_schema__(
+        self, schema: core_schema.CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return dict(self.schema)
+
+
+def within(low: float, high: float = math.inf, strict: bool = False) -> AfterValidator:
+    """Annotation that bounds a number, or every entry of an array."""
+
+    def check(value: Any) -> Any:
+        least, most = (value.min(), value.max()) if isinstance(value, np.ndarray) else (value,) * 2
+        if least < low or (strict and least == low):
+            rule = f"must be {'above' if strict else 'at least'} {low:g}"
+            raise ValueError(
+                f"{'cannot be negative' if low == 0 > least else rule}, found {least:g}"
+            )
+        if most > high:
+            raise ValueError(f"can be at most {high:g}, found {most:g}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _one_or_many(scope: Scope, raw: Any, number: Callable[[Any], Any]) -> np.ndarray:
+    return scope.array(raw, 1, number) if isinstance(raw, list) else np.array(number(raw))
+
+
+def for_each(values: np.ndarray, count: int, what: str) -> np.ndarray:
+    """A value given once for all, or once for each of `count` things, as a list."""
+    if values.ndim and len(values) != count:
+        raise ValueError(f"expected one number, or {count} (one per {what}); found {len(values)}")
+    return np.broadcast_to(values, count).copy()
+
+
+NUMBER: dict[str, Any] = {"type": ["number", "string"]}
+LIST: dict[str, Any] = {"type": "array", "items": NUMBER, "minItems": 1}
+ROWS: dict[str, Any] = {"type": "array", "items": LIST, "minItems": 1}
+_EITHER = {"anyOf": [NUMBER, LIST]}
+
+Text = Annotated[str, WithJsonSchema(NUMBER)]
+Complex = Annotated[complex, ReadBy(Scope.complex, NUMBER)]
+Real = Annotated[float, ReadBy(Scope.real, NUMBER)]
+NonNegative = Annotated[Real, within(0)]
+Positive = Annotated[Real, within(0, strict=True)]
+Integer = Annotated[int, ReadBy(Scope.integer, NUMBER)]
+Index = Annotated[Integer, within(0)]
+Count = Annotated[Integer, within(1, 1e12)]
+RealList = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 1, s.real), LIST)]
+ComplexList = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 1, s.complex), LIST)]
+ComplexRows = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 2, s.complex), ROWS)]
+Reals = Annotated[np.ndarray, ReadBy(lambda s, raw: _one_or_many(s, raw, s.real), _EITHER)]
+Complexes = Annotated[np.ndarray, ReadBy(lambda s, raw: _one_or_many(s, raw, s.complex), _EITHER)]
+Rates = Annotated[Reals, within(0)]
+
+
+@dataclass(frozen=True)
+class TimeFunction:
+    """An expression in the time `t`, with the parameters it uses."""
+
+    text: str
+    params: Mapping[str, float | complex]
+
+    @classmethod
+    def read(cls, scope: Scope, raw: Any) -> Self:
+        names = scope.expression(raw).names
+        if "t" in names and "t" in scope.params:
+            raise ValueError("`t` is the time here; give the parameter `t` another name")
+        return cls(raw, scope.params)
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        values = parse(self.text).evaluate({**self.params, "t": times})
+        if np.any(np.imag(values)):
+            raise ValueError(f"'{self.text}' is not real at every time")
+        return np.broadcast_to(np.real(values), times.shape)
+
+
+OfTime = Annotated[TimeFunction, ReadBy(TimeFunction.read, NUMBER)]

@@ -1,0 +1,200 @@
+"""Operators and other matrices, in every form a scenario may write them."""
+
+from functools import reduce
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+
+from noisecli.quantum.checks import hermitian, positive_definite, square, trace_preserving, unitary
+from noisecli.scenario.fields import (
+    Complex,
+    Complexes,
+    ComplexList,
+    ComplexRows,
+    Form,
+    Index,
+    Integer,
+    Problem,
+    Reals,
+    Scope,
+    Section,
+    Text,
+    WrittenAs,
+    at,
+    default,
+    describe,
+    for_each,
+    scope_of,
+    shape_in_words,
+    within,
+)
+from noisecli.scenario.tables import read_matrix
+
+MAX_QUBITS = 12
+MAX_DIMENSION = 2**MAX_QUBITS
+_PAULI = {
+    "I": np.eye(2, dtype=complex),
+    "X": np.array([[0, 1], [1, 0]], complex),
+    "Y": np.array([[0, -1j], [1j, 0]]),
+    "Z": np.array([[1, 0], [0, -1]], complex),
+}
+
+
+class Sites(Section):
+    sites: Annotated[Integer, within(1, MAX_DIMENSION)]
+    energies: Reals = default("0")
+    """One number for all sites, or one for each."""
+
+    def diagonal(self) -> np.ndarray:
+        with at("energies"):
+            return np.diag(for_each(self.energies, self.sites, "site")).astype(complex)
+
+
+class Chain(Sites):
+    coupling: Complexes
+    """H[i, i + 1]: one number for all links, or one for each."""
+
+    def matrix(self) -> np.ndarray:
+        with at("coupling"):
+            upper = np.diag(for_each(self.coupling, self.sites - 1, "link"), 1)
+        return self.diagonal() + upper + upper.conj().T
+
+
+class Graph(Sites):
+    couplings: list[tuple[Index, Index, Complex]]
+    """Each [i, j, g] sets H[i, j] = g and H[j, i] to its conjugate."""
+
+    def matrix(self) -> np.ndarray:
+        matrix = self.diagonal()
+        seen = set()
+        for index, (i, j, coupling) in enumerate(self.couplings):
+            with at("couplings", index):
+                if max(i, j) >= self.sites:
+                    raise ValueError(f"no site {max(i, j)}; sites run from 0 to {self.sites - 1}")
+                if i == j:
+                    raise ValueError("a site cannot couple to itself; use `energies`")
+                if (i, j) in seen:
+                    raise ValueError(f"sites {i} and {j} are already coupled; list each pair once")
+            seen |= {(i, j), (j, i)}
+            matrix[i, j], matrix[j, i] = coupling, np.conj(coupling)
+        return matrix
+
+
+class OperatorForm(Form):
+    """A list of rows, or exactly one of these forms with an optional scale."""
+
+    matrix: ComplexRows | None = None
+    diag: ComplexList | None = None
+    pauli: dict[str, Complex] | None = None
+    """Coefficients of Pauli strings; the first letter is the most significant qubit."""
+    chain: Chain | None = None
+    graph: Graph | None = None
+    file: Text | None = None
+    """A CSV or .npy file, relative to the scenario."""
+    scale: Complex = default("1")
+
+    @classmethod
+    def expand(cls, raw: Any) -> Any:
+        if not isinstance(raw, list | dict):
+            raise ValueError(
+                "expected a list of rows, or one of matrix, diag, pauli, chain, graph, file; "
+                f"found {describe(raw)}"
+            )
+        return {"matrix": raw} if isinstance(raw, list) else raw
+
+    def build(self, scope: Scope) -> np.ndarray:
+        kind = self.one_of("matrix", "diag", "pauli", "chain", "graph", "file")
+        value = getattr(self, kind)
+        with at(kind):
+            if kind == "diag":
+                if len(value) > MAX_DIMENSION:
+                    raise ValueError(f"at most {MAX_DIMENSION} entries, found {len(value)}")
+                value = np.diag(value)
+            elif kind == "pauli":
+                value = _pauli_sum(value)
+            elif kind == "file":
+                value = scope.files.parse(value, read_matrix)
+                if value.ndim != 2:
+                    raise ValueError(f"expected a matrix, found an array of shape {value.shape}")
+            elif kind != "matrix":
+                value = value.matrix()
+        with np.errstate(all="ignore"):
+            matrix = (self.scale * value).astype(complex)
+        if not np.abs(matrix).max() < 1e150:
+            raise ValueError("an entry is above 1e150, so its square would overflow; rescale")
+        return matrix
+
+
+def _pauli_sum(terms: dict[str, complex]) -> np.ndarray:
+    if not terms:
+        raise ValueError("expected at least one term, such as {XZ: 0.5}")
+    qubits = len(next(iter(terms)))
+    for word in terms:
+        if not word or set(word) - set(_PAULI):
+            raise Problem("a Pauli string has only the letters I, X, Y and Z", word)
+        if len(word) != qubits:
+            raise Problem(f"expected {qubits} letters, as in the first term; pad with I", word)
+        if qubits > MAX_QUBITS:
+            raise Problem(f"at most {MAX_QUBITS} qubits, found {qubits}", word)
+    products = (c * reduce(np.kron, [_PAULI[p] for p in word]) for word, c in terms.items())
+    return reduce(np.add, products)
+
+
+def _real(matrix: np.ndarray) -> np.ndarray:
+    if matrix.imag.any():
+        raise ValueError("expected real numbers, found a complex one")
+    return np.ascontiguousarray(matrix.real)
+
+
+def require_size(matrix: np.ndarray, size: int, like: str) -> None:
+    if matrix.shape != (size, size):
+        raise ValueError(
+            f"expected {size} × {size} to match {like}, found {shape_in_words(matrix)}"
+        )
+
+
+def _number_or_matrix(
+    raw: Any, as_matrix: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> np.ndarray:
+    """A weight stays a 0-d array when it is one number; a flat list is a diagonal."""
+    if not isinstance(raw, list | dict):
+        return np.array(scope_of(info).real(raw))
+    flat = isinstance(raw, list) and not any(isinstance(row, list) for row in raw)
+    return _real(as_matrix({"diag": raw} if flat else raw))
+
+
+def weight_matrix(weight: np.ndarray, size: int, like: str) -> np.ndarray:
+    """A weight as a positive definite size × size matrix."""
+    matrix = weight if weight.ndim else weight * np.eye(size)
+    require_size(matrix, size, like)
+    return positive_definite(matrix)
+
+
+def _kraus(operators: list[np.ndarray]) -> np.ndarray:
+    for index, operator in enumerate(operators):
+        with at(index):
+            require_size(operator, len(operators[0]), "the first operator")
+    return trace_preserving(operators)
+
+
+_Matrix = Annotated[np.ndarray, WrittenAs(OperatorForm, ("array",))]
+RealMatrix = Annotated[_Matrix, AfterValidator(_real)]
+Operator = Annotated[_Matrix, AfterValidator(square)]
+Hermitian = Annotated[_Matrix, AfterValidator(hermitian)]
+Unitary = Annotated[_Matrix, AfterValidator(unitary)]
+if TYPE_CHECKING:
+    Kraus = np.ndarray
+else:
+    Kraus = Annotated[list[Operator], Field(min_length=1), AfterValidator(_kraus)]
+Weight = Annotated[
+    np.ndarray,
+    WrittenAs(OperatorForm, ("array", "number", "string")),
+    WrapValidator(_number_or_matrix),
+]

@@ -1,0 +1,194 @@
+"""A scenario: one document, its overrides and its sweep, giving settings point by point."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from noisecli.errors import InputError, suggest
+from noisecli.scenario.document import Document, Key, as_yaml, spell
+from noisecli.scenario.edits import Edit, path_of, with_value
+from noisecli.scenario.fields import Problem, Scope, describe
+from noisecli.scenario.files import InputFiles
+from noisecli.scenario.messages import explain
+from noisecli.scenario.parameters import resolve_params
+from noisecli.scenario.settings import FRAME_KEYS, Settings
+from noisecli.scenario.sweeps import MAX_POINTS, Axis
+
+Value = TypeVar("Value")
+MAX_ERRORS_SHOWN = 5
+
+
+class Scenario:
+    """Points are resolved on demand, so that a long sweep of large matrices stays small."""
+
+    def __init__(
+        self,
+        document: Document,
+        model: type[Settings],
+        files: InputFiles,
+        overrides: Mapping[str, Any],
+    ) -> None:
+        self.document, self.model, self.files = document, model, files
+        self.overrides = dict(overrides)
+        self.used_names: set[str] = set()
+        self._params = self._section("params")
+        self._check_top_level_keys()
+        self.title = self.overrides.get("title", document.data.get("title")) or ""
+        if not isinstance(self.title, str):
+            raise document.error(("title",), f"expected text, found {describe(self.title)}")
+        self._edits = [
+            Edit(self._path(name, None), value, name)
+            for name, value in self.overrides.items()
+            if name != "title" and not name.startswith("sweep.")
+        ]
+        self._sweep = self._read_sweep()
+        if self.size > MAX_POINTS:
+            raise document.error(("sweep",), f"{self.size:,} points; the limit is {MAX_POINTS:,}")
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [axis for axis, _ in self._sweep]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def labels(self, point: int) -> dict[str, Any]:
+        """The value of each swept key at a point; the last key varies fastest."""
+        indices = np.unravel_index(point, self.shape) if self.axes else ()
+        return {a.key: a.labels.item(i) for a, i in zip(self.axes, indices, strict=True)}
+
+    def describe_point(self, point: int) -> str:
+        return ", ".join(
+            f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}"
+            for key, value in self.labels(point).items()
+        )
+
+    def settings(self, point: int) -> Settings:
+        """The validated settings at one sweep point."""
+        edits = list(self._edits)
+        indices = np.unravel_index(point, self.shape) if self.axes else ()
+        for (axis, edit), index in zip(self._sweep, indices, strict=True):
+            source = edit.source and (*edit.source, int(index))
+            edits.append(Edit(edit.path, axis.values[index], edit.name, source))
+        edits.sort(key=lambda edit: len(edit.path))
+        data = self.document.data
+        for edit in edits:
+            data = self._blaming(edit.name, edit.source, with_value, data, edit.path, edit.value)
+        where = f" (at {self.describe_point(point)})" if self.axes else ""
+        scope = self._scope(data.get("params") or {}, edits, where)
+        own = {key: value for key, value in data.items() if key not in FRAME_KEYS}
+        try:
+            settings = self.model.model_validate(own, context=scope)
+        except ValidationError as error:
+            faults = [explain(detail, own) for detail in error.errors()[:MAX_ERRORS_SHOWN]]
+            lines = [
+                str(self._locate(key, message + (where if varies else ""), edits))
+                for key, message, varies in faults
+            ]
+            raise InputError("\n".join(lines)) from None
+        self.used_names |= scope.used
+        return settings
+
+    def idle_params(self) -> list[str]:
+        """Parameters that are swept or overridden, but that no point so far has used."""
+        edits = [*self._edits, *(edit for _, edit in self._sweep)]
+        changed = [str(edit.path[1]) for edit in edits if edit.path[0] == "params"]
+        return [name for name in changed if name not in self.used_names]
+
+    def _section(self, name: str) -> dict[str, Any]:
+        section = self.document.data.get(name) or {}
+        if not isinstance(section, dict):
+            raise self.document.error(
+                (name,), f"expected names and values, found {describe(section)}"
+            )
+        return section
+
+    def _check_top_level_keys(self) -> None:
+        known = [*FRAME_KEYS, *self.model.model_fields]
+        for key in self.document.data:
+            if key not in known:
+                raise self.document.error((key,), f"unknown key; {suggest(key, known)}")
+
+    def _read_sweep(self) -> list[tuple[Axis, Edit]]:
+        """Each axis with the edit it makes. An override of a swept key pins it to one value."""
+        written: dict[Key, Edit] = {}
+        for name, raw in self._section("sweep").items():
+            path = self._path(name, ("sweep", name))
+            if path in written:
+                raise self.document.error(("sweep", name), f"also swept as {written[path].name}")
+            written[path] = Edit(path, raw, name, ("sweep", name))
+        for name, raw in self.overrides.items():
+            if name.startswith("sweep."):
+                path = self._path(name.removeprefix("sweep."), None)
+                written[path] = Edit(path, raw, name.removeprefix("sweep."))
+        for edit in self._edits:
+            if edit.path in written:
+                written[edit.path] = Edit(edit.path, [edit.value], written[edit.path].name)
+        constants = self._constants({str(path[1]) for path in written if path[0] == "params"})
+        sweep = [
+            (self._blaming(e.name, e.source, Axis.read, e.name, e.value, constants), e)
+            for e in written.values()
+        ]
+        self.used_names |= constants.used
+        return sweep
+
+    def _constants(self, swept: set[str]) -> Scope:
+        """The parameters that do not depend on a swept one."""
+        params = self._params | {
+            str(edit.path[1]): edit.value for edit in self._edits if edit.path[0] == "params"
+        }
+        reader = Scope({}, self.files)
+        fixed = {name: raw for name, raw in params.items() if name not in swept}
+        try:
+            needs = {
+                name: reader.expression(raw).names & set(params) for name, raw in fixed.items()
+            }
+        except ValueError:
+            return self._scope(fixed, self._edits, "")  # Raises the same error, with its place.
+        while varying := [name for name in fixed if not needs[name] <= set(fixed)]:
+            fixed = {name: raw for name, raw in fixed.items() if name not in varying}
+        return self._scope(fixed, self._edits, "")
+
+    def _scope(self, params: dict[str, Any], edits: list[Edit], where: str) -> Scope:
+        try:
+            return resolve_params(params, self.files)
+        except Problem as problem:
+            raise self._locate(("params", *problem.key), f"{problem}{where}", edits) from None
+
+    def _path(self, name: str, source: Key | None) -> Key:
+        return self._blaming(name, source, path_of, name, self._params, self.model.model_fields)
+
+    def _blaming(
+        self, name: str, source: Key | None, function: Callable[..., Value], *arguments: Any
+    ) -> Value:
+        """Call `function`, and pin a ValueError on the sweep key or override `name`."""
+        try:
+            return function(*arguments)
+        except ValueError as error:
+            if source is None:
+                raise InputError(f"{self.document.name}: override {name}: {error}") from None
+            key = (*source, *getattr(error, "key", ()))
+            raise self.document.error(key, str(error), ("sweep", name)) from None
+
+    def _locate(self, key: Key, message: str, edits: list[Edit]) -> InputError:
+        """An error at the place where the value at `key` was written."""
+        for edit in reversed(edits):
+            inside = key[: len(edit.path)] == edit.path
+            created = edit.path[: len(key)] == key and key not in self.document.lines
+            if (inside or created) and edit.source:
+                return self.document.error(edit.source, message, key)
+            if inside or created:
+                value = as_yaml(edit.value, one_line=True)
+                label = "" if key == edit.path else f"{spell(key)}: "
+                return InputError(
+                    f"{self.document.name}: override {edit.name}={value}: {label}{message}"
+                )
+        return self.document.error(key, message)

@@ -1,0 +1,53 @@
+"""Where scenarios and overrides come from: a file, Python data or the command line."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from noisecli.errors import InputError
+from noisecli.scenario.document import Document, as_plain, as_yaml, parse_document
+from noisecli.scenario.files import decode, read_bytes
+
+MAX_SCENARIO_SIZE = 10_000_000
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def read_source(source: Source) -> tuple[Document, Path]:
+    """The scenario's document, and the folder that its paths are relative to."""
+    if isinstance(source, Mapping):
+        document, folder = parse_document(as_yaml(as_plain(source)), "scenario"), Path()
+    else:
+        path = Path(source)
+        try:
+            text = decode(read_bytes(path, MAX_SCENARIO_SIZE))
+        except ValueError as error:
+            named = f"'{path}'" in str(error)
+            raise InputError(str(error) if named else f"{path}: {error}") from None
+        document, folder = parse_document(text, str(path)), path.parent
+    if not isinstance(document.data, dict):
+        raise document.error((), "expected a scenario, starting with `engine:` and `task:`")
+    return document, folder
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE pairs, each value in YAML. The last one for a key wins."""
+    overrides = {}
+    for assignment in assignments:
+        key, _, value = (part.strip() for part in assignment.partition("="))
+        if not key or not value:
+            raise InputError(f"--set {assignment}: expected KEY=VALUE, as in --set trials=1000")
+        overrides[key] = value if key == "title" else parse_document(value, f"--set {key}").data
+    return overrides
+
+
+def with_shortcuts(overrides: dict[str, Any], trials: Any, seed: Any) -> dict[str, Any]:
+    """Add --trials and --seed, under names that no parameter can have."""
+    given = {"--trials": trials, "--seed": seed}
+    return overrides | {name: str(value) for name, value in given.items() if value is not None}
+
+
+def store_for(source: Source, fingerprint: str) -> Path:
+    """The default store. A mapping has no name, so its fingerprint stands in."""
+    name = f"scenario-{fingerprint[:8]}" if isinstance(source, Mapping) else Path(source).stem
+    return Path("results", f"{name}.h5")
