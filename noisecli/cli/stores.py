@@ -1,0 +1,67 @@
+"""Commands that need only a store: `show` and `plot`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from noisecli.cli.options import format_option, print_summary, tell
+from noisecli.errors import InputError
+
+
+@click.command()
+@click.argument("store")
+@format_option
+@click.option("--scenario", is_flag=True, help="Print the YAML that made the store instead.")
+def show(store: str, form: str, scenario: bool) -> None:
+    """Print a store's summary again.
+
+    \b
+    Example:
+      noisecli examples zeno-table
+      noisecli zeno zeno-table.yaml
+      noisecli show results/zeno-table.h5 --format csv
+    """
+    from noisecli.store.reading import load
+
+    result = load(store)
+    if not scenario:
+        print_summary(result, form)
+        return
+    click.echo(result.provenance["scenario"], nl=False)
+    words = []
+    for key, value in result.provenance["overrides"].items():
+        words += [key, value] if key.startswith("--") else ["--set", f"{key}={value}"]
+    if words:
+        tell(f"note: it was run with {shlex.join(words)}")
+
+
+@click.command()
+@click.argument("store")
+@click.option("-o", "--output", metavar="FILE", help="The figure. Default: beside the store.")
+@click.option(
+    "--format",
+    "forms",
+    type=click.Choice(["png", "pdf", "svg"]),
+    multiple=True,
+    help="Repeatable. Default: png, or the ending of -o.",
+)
+def plot(store: str, output: str | None, forms: tuple[str, ...]) -> None:
+    """Draw a store's figure, and print the file's name.
+
+    \b
+    Example:
+      noisecli examples zeno-table
+      noisecli zeno zeno-table.yaml
+      noisecli plot results/zeno-table.h5 --format pdf
+    """
+    from noisecli.report.figures import figure_for, save_figure
+    from noisecli.store.reading import load
+
+    if output and any(not output.lower().endswith(f".{form}") for form in forms):
+        raise InputError(f"-o {output} disagrees with --format; the name's ending is enough")
+    result = load(store)
+    paths = [Path(output)] if output else [figure_for(result.path, f) for f in forms or ["png"]]
+    for path in paths:
+        save_figure(result, path)
+        click.echo(path)

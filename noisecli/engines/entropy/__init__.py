@@ -1,0 +1,4 @@
+"""Stochastic entropy production in a quantum channel."""
+
+TASKS = ("production",)
+EXAMPLE = "entropy-gate"

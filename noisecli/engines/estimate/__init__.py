@@ -1,0 +1,4 @@
+"""Moving-horizon state estimation from binary sensors."""
+
+TASKS = ("filter",)
+EXAMPLE = "estimate-heater"

@@ -1,0 +1,85 @@
+"""Stacking the findings of all sweep points into labelled arrays."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noisecli.runner.plan import Plan
+from noisecli.runner.task import Findings, quantity_of
+from noisecli.store.result import Result
+
+
+def assemble(
+    plan: Plan, findings: list[Findings], path: Path, provenance: dict[str, Any]
+) -> Result:
+    sweep = {axis.key: axis.labels for axis in plan.scenario.axes}
+    names = dict.fromkeys(name for point in findings for name in point.values)
+    quantities = {name: quantity_of(name, plan.kind.quantities) for name in names}
+    lengths: dict[str, int] = {}
+    for point in findings:
+        for name, value in point.values.items():
+            for axis, length in zip(quantities[name].axes, np.shape(value), strict=True):
+                lengths[axis] = max(lengths.get(axis, 0), length)
+    stored_as = {axis: f"{axis}_axis" if axis in sweep else axis for axis in lengths}
+    values, dims = {}, {}
+    descriptions = dict.fromkeys(sweep, "swept value")
+    for name, quantity in quantities.items():
+        shape = tuple(lengths[axis] for axis in quantity.axes)
+        values[name] = _stack(name, shape, findings).reshape(plan.scenario.shape + shape)
+        dims[name] = (*sweep, *(stored_as[axis] for axis in quantity.axes))
+        descriptions[name] = quantity.description
+    axes = {}
+    for axis, length in lengths.items():
+        shared = _shared_coordinates(axis, length, findings)
+        axes[stored_as[axis]] = np.arange(length) if shared is None else shared
+        differs = shared is None and any(axis in point.axes for point in findings)
+        meaning = plan.kind.quantities[axis].description
+        descriptions[stored_as[axis]] = f"index of: {meaning}" if differs else meaning
+    return Result(
+        path=path,
+        engine=plan.engine,
+        task=plan.task,
+        title=plan.scenario.title,
+        sweep=sweep,
+        axes=axes,
+        arrays=values,
+        dims=dims,
+        descriptions=descriptions,
+        headline=tuple(name for name in plan.kind.headline if name in values),
+        warnings=(*plan.warnings, *_warnings(plan, findings)),
+        provenance=provenance,
+    )
+
+
+def _stack(name: str, shape: tuple[int, ...], findings: list[Findings]) -> np.ndarray:
+    """One row for each point, padded with NaN where a point has less or nothing."""
+    stacked = np.full((len(findings), *shape), np.nan)
+    for index, point in enumerate(findings):
+        if name in point.values:
+            value = point.values[name]
+            stacked[index, ...][tuple(slice(length) for length in np.shape(value))] = value
+    return stacked
+
+
+def _shared_coordinates(axis: str, length: int, findings: list[Findings]) -> np.ndarray | None:
+    """The longest point's coordinates, if every other point's are the start of them."""
+    given = [point.axes[axis] for point in findings if axis in point.axes]
+    longest = max(given, key=len, default=None)
+    if longest is None or len(longest) != length:
+        return None
+    return longest if all(np.array_equal(own, longest[: len(own)]) for own in given) else None
+
+
+def _warnings(plan: Plan, findings: list[Findings]) -> list[str]:
+    """Each distinct warning once, with the first point that gave it."""
+    points: dict[str, list[int]] = {}
+    for index, point in enumerate(findings):
+        for text in point.warnings:
+            points.setdefault(text, []).append(index)
+    lines = []
+    for text, where in points.items():
+        others = f" and {len(where) - 1} more" if len(where) > 1 else ""
+        place = f"at {plan.scenario.describe_point(where[0])}{others}: "
+        lines.append(text if len(where) == len(findings) else place + text)
+    return lines

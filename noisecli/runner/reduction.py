@@ -1,0 +1,49 @@
+"""Putting a point's exact values and batches together, and checking one against the other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from noisecli.probability.moments import Moments
+from noisecli.runner.compute import Batch
+from noisecli.runner.task import Estimate, Findings, Task
+
+MIN_CARRIERS = 5
+
+
+class Reduction:
+    """Batches must be added in order, which makes the sums independent of who computed them."""
+
+    def __init__(self, exact: Findings) -> None:
+        self.exact = exact
+        self.moments: dict[str, Moments] = {}
+
+    def add(self, batch: Batch) -> None:
+        for name, new in batch.moments.items():
+            self.moments[name] = self.moments[name].merge(new) if name in self.moments else new
+
+    def finish(self, kind: type[Task], trials: int) -> Findings:
+        values, warnings = dict(self.exact.values), list(self.exact.warnings)
+        for name, estimate in (kind.summary(self.moments) if trials else {}).items():
+            values[name], values[f"{name}_se"] = estimate.value, estimate.error
+            if np.ndim(estimate.value) == 0:
+                warnings += self._doubts(name, estimate, trials)
+        return Findings(values, self.exact.axes, warnings)
+
+    def _doubts(self, name: str, estimate: Estimate, trials: int) -> Iterator[str]:
+        twin = name.removesuffix("_mc")
+        value, error = float(estimate.value), float(estimate.error)
+        floor = self.exact.floors.get(twin, 0.0) + 1e-9 * abs(value)
+        if np.isnan(value) and not np.isnan(self.exact.values.get(twin, 0.0)):
+            yield f"{name} is undefined, because some trials did not converge or gave no value"
+        if twin in self.exact.values and trials > 1:
+            exact = float(self.exact.values[twin])
+            # Five standard errors, widened as Student's t is for few trials.
+            if abs(value - exact) > 5 * error * (1 + 10 / (trials - 1)) + floor:
+                yield (
+                    f"{name} = {value:.6g} ± {error:.2g} disagrees with the exact {twin} = "
+                    f"{exact:.6g}; outcomes too rare for {trials:,} trials may carry the average"
+                )
+                return
+        if trials >= 100 and estimate.carriers < MIN_CARRIERS and error > floor:
+            yield f"a few trials dominate {name}, so its standard error is unreliable"

@@ -1,0 +1,126 @@
+"""The protocol between the runner and an engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from noisecli.probability.moments import Moments
+from noisecli.scenario.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from noisecli.store.result import Result
+
+OwnSettings = TypeVar("OwnSettings", bound=Settings)
+# Told the fraction of a long computation that is done.
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A result or an axis: what it means, and the axes that one sweep point's value has."""
+
+    description: str
+    axes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Rough bytes and seconds, predicted from sizes alone because they fix the batch boundaries."""
+
+    memory: float
+    exact_seconds: float
+    trial_seconds: float = 0.0
+    trial_memory: float = 200.0
+    result_memory: float = 0.0
+    remedy: str = "make the system smaller"
+    """What to do when the memory is not there."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The results at one sweep point."""
+
+    values: dict[str, Any]
+    axes: dict[str, np.ndarray] = field(default_factory=dict)
+    """Coordinates; an axis that is left out counts from 0."""
+    warnings: list[str] = field(default_factory=list)
+    floors: dict[str, float] = field(default_factory=dict)
+    """For an exact value, the distance from its twin that rounding can explain."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A Monte Carlo result, with the number of trials that carry its variance."""
+
+    value: np.ndarray
+    error: np.ndarray
+    carriers: np.ndarray
+
+    @classmethod
+    def mean(cls, moments: Moments) -> "Estimate":
+        return cls(moments.mean, moments.error, moments.carriers)
+
+    @classmethod
+    def variance(cls, moments: Moments) -> "Estimate":
+        return cls(moments.variance, moments.variance_error, moments.carriers)
+
+    @classmethod
+    @np.errstate(invalid="ignore", divide="ignore")
+    def ratio(cls, top: Moments, bottom: Moments, product: Moments) -> "Estimate":
+        """E[a] / E[b], with the delta method's error, from the moments of a, b and a·b."""
+        ratio, count = top.mean / bottom.mean, np.float64(top.count)
+        covariance = (product.mean - top.mean * bottom.mean) * count / (count - 1)
+        spread = top.variance - 2 * ratio * covariance + ratio**2 * bottom.variance
+        return cls(ratio, np.sqrt(np.maximum(spread, 0) / count) / abs(bottom.mean), top.carriers)
+
+
+class Task(ABC, Generic[OwnSettings]):
+    """One computation at one sweep point. Making one is cheap; it works only when asked."""
+
+    model: ClassVar[type[Settings]]
+    quantities: ClassVar[Mapping[str, Quantity]]
+    """Results and their axes. `X_mc` and `X_se` are described from `X`."""
+    per_trial: ClassVar[Mapping[str, str]] = {}
+    """Descriptions of the scalar values from `batch` that `keep_trials` stores."""
+    headline: ClassVar[tuple[str, ...]]
+    """The results that the table shows, the most wanted first."""
+
+    def __init__(self, settings: OwnSettings) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def cost(self) -> Cost: ...
+
+    @abstractmethod
+    def exact(self, progress: Progress) -> Findings:
+        """Everything that needs no random numbers."""
+
+    def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+        """The values of `size` trials, each with the trial as its first axis.
+
+        NaN marks a trial that could not be computed.
+        """
+        raise NotImplementedError
+
+    @staticmethod
+    def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
+        """The Monte Carlo results, from the moments of the values that `batch` gives."""
+        raise NotImplementedError
+
+    @staticmethod
+    @abstractmethod
+    def draw(figure: "Figure", result: "Result") -> None:
+        """The default figure, from a store's contents alone."""
+
+
+def quantity_of(name: str, quantities: Mapping[str, Quantity]) -> Quantity:
+    if name in quantities:
+        return quantities[name]
+    base, _, suffix = name.rpartition("_")
+    kind = {"mc": "Monte Carlo estimate", "se": "standard error"}[suffix]
+    return Quantity(f"{kind} of {base}", quantity_of(base, quantities).axes)

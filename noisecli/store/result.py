@@ -1,0 +1,66 @@
+"""What a store holds, as Python objects."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noisecli.errors import suggest
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Mapping[str, np.ndarray]):
+    """A mapping from result names to arrays, whose first axes are the sweep's."""
+
+    path: Path
+    engine: str
+    task: str
+    title: str
+    sweep: Mapping[str, np.ndarray]
+    """The values of each swept key."""
+    axes: Mapping[str, np.ndarray]
+    """The coordinates of every other axis."""
+    arrays: Mapping[str, np.ndarray]
+    dims: Mapping[str, tuple[str, ...]]
+    """The names of each result's axes."""
+    descriptions: Mapping[str, str]
+    headline: tuple[str, ...]
+    warnings: tuple[str, ...]
+    provenance: Mapping[str, Any]
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.arrays:
+            raise KeyError(f"there is no result '{name}'; {suggest(str(name), self.arrays)}")
+        return self.arrays[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.arrays
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.arrays)
+
+    def __len__(self) -> int:
+        return len(self.arrays)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.engine} {self.task} in {self.path}: {', '.join(self)}>"
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The swept keys and scalar results at each point; the last key varies fastest."""
+        scalars = [name for name in self if len(self.dims[name]) == len(self.sweep)]
+        columns = {name: self[name].ravel().tolist() for name in scalars}
+        points = itertools.product(*(labels.tolist() for labels in self.sweep.values()))
+        return [
+            dict(zip(self.sweep, labels, strict=True))
+            | {name: column[index] for name, column in columns.items()}
+            for index, labels in enumerate(points)
+        ]
