@@ -1,0 +1,77 @@
+"""The probability P = Π q(τ_j) that m measurements all find the initial state."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecli.engines.zeno.decay import TINY, Decay
+from noisecli.probability.distributions import Discrete, Distribution
+from noisecli.probability.quadrature import Accuracy
+
+_CHUNK_ENTRIES = 2**20
+
+
+@dataclass(frozen=True)
+class Logarithm:
+    """ln P, and an estimate of the error that quadrature left in it."""
+
+    value: float
+    error: float = 0.0
+
+
+def typical(decay: Decay, interval: Distribution, count: int) -> Logarithm:
+    """ln P* = m E[ln q(τ)], the value that one long run most probably gives."""
+    zeros = isinstance(interval, Discrete)
+    mean = interval.expect(
+        lambda tau: decay.log_q(tau, zeros)[:, None], decay.oscillation(), _accuracy(decay)
+    )
+    return Logarithm(count * mean.value[0], count * mean.error[0])
+
+
+def annealed(decay: Decay, interval: Distribution, count: int) -> Logarithm:
+    """ln ⟨P⟩ = m ln E[q(τ)], with a new interval before every measurement."""
+    single = quenched(decay, interval, 1)
+    return Logarithm(count * single.value, count * single.error)
+
+
+def quenched(decay: Decay, interval: Distribution, count: int) -> Logarithm:
+    """ln E[q(τ)^m], with one interval kept for a whole run. NaN if that integral underflows."""
+    if isinstance(interval, Discrete):
+        logs = count * decay.log_q(interval.values, zeros=True)
+        if (top := logs.max()) == -np.inf:
+            return Logarithm(top)
+        lost = interval.probabilities @ -np.expm1(logs - top)
+        kept = interval.probabilities @ np.exp(logs - top)
+        return Logarithm(top + (math.log1p(-lost) if lost < 0.5 else math.log(kept)))
+
+    def kept_and_lost(tau: np.ndarray) -> np.ndarray:
+        logs = count * decay.log_q(tau)
+        return np.column_stack([np.exp(logs), -np.expm1(logs)])
+
+    mean = interval.expect(kept_and_lost, decay.oscillation(count), _accuracy(decay))
+    kept, lost = mean.value
+    if lost < 0.5:
+        return Logarithm(math.log1p(-lost), mean.error[1] / (1 - lost))
+    return Logarithm(math.log(kept), mean.error[0] / kept) if kept > TINY else Logarithm(math.nan)
+
+
+def sample_log_survival(
+    decay: Decay, interval: Distribution, count: int, rng: np.random.Generator, trials: int
+) -> np.ndarray:
+    """ln P of `trials` runs, each with its own sequence of intervals."""
+    if isinstance(interval, Discrete) and len(interval.values) <= count:
+        # The order does not matter, so draw how often each interval occurs.
+        times = rng.multinomial(count, interval.probabilities, trials)
+        logs = decay.log_q(interval.values, zeros=True)
+        fatal = np.isinf(logs)
+        return np.where(times[:, fatal].any(axis=1), -np.inf, times[:, ~fatal] @ logs[~fatal])
+    total, step = np.zeros(trials), max(_CHUNK_ENTRIES // trials, 1)
+    for done in range(0, count, step):
+        tau = interval.sample(rng, (trials, min(step, count - done)))
+        total += decay.log_q(tau, isinstance(interval, Discrete)).sum(axis=1)
+    return total
+
+
+def _accuracy(decay: Decay) -> Accuracy:
+    return Accuracy(budget=min(4_000_000, 40_000_000 // len(decay.levels)))
