@@ -34,6 +34,8 @@ def run(
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, found {workers}")
     plan = make_plan(scenario, with_shortcuts(as_plain(overrides or {}), trials, seed))
+    if plan.live:
+        raise InputError("for live data in Python, call step() on one of noisecli.estimators")
     path = store_for(scenario, plan.fingerprint) if output is None else Path(output)
     notes: list[str] = []
     result = execute(plan, path, workers=workers, force=force, quiet=quiet, tell=notes.append)

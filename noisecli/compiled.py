@@ -17,7 +17,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code if some cache folder is writable."""
-    return _compiled(function)
+    return _compiled(function, no_cfunc_wrapper=True)
+
+
+def inner(function: Function) -> Function:
+    """A kernel that only other kernels call and that allocates nothing. It compiles faster."""
+    return _compiled(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 def inlined(function: Function) -> Function:

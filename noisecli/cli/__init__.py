@@ -28,6 +28,7 @@ for _command in (
     scenarios.check,
     stores.show,
     stores.plot,
+    stores.export,
     examples.examples,
     scenarios.schema,
 ):

@@ -71,6 +71,8 @@ def print_summary(result: "Result", form: str) -> None:
     from noisecli.report.summary import summarise
 
     click.echo(summarise(result, form))
+    for note in result.notes if form != "table" else ():
+        tell(f"note: {note}")
     for warning in result.warnings[:MAX_WARNINGS]:
         tell(f"warning: {warning}")
     if (more := len(result.warnings) - MAX_WARNINGS) > 0:

@@ -78,6 +78,15 @@ def _run(
     plans = {}
     for scenario in scenarios:
         plan = make_plan(scenario, overrides, engine)
+        if plan.live:
+            from noisecli.cli.live import follow
+
+            if output or plot or len(scenarios) > 1:
+                raise InputError(
+                    "live data make no store or figure; run the scenario alone, without -o or --plot"
+                )
+            follow(plan, form)
+            return
         path = Path(output) if output else store_for(scenario, plan.fingerprint)
         if path in plans:
             raise InputError(f"{scenario} and an earlier scenario would both write {path}")

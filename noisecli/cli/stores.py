@@ -1,6 +1,7 @@
-"""Commands that need only a store: `show` and `plot`."""
+"""Commands that need only a store: `show`, `plot` and `export`."""
 
 import shlex
+import sys
 from pathlib import Path
 
 import click
@@ -65,3 +66,23 @@ def plot(store: str, output: str | None, forms: tuple[str, ...]) -> None:
     for path in paths:
         save_figure(result, path)
         click.echo(path)
+
+
+@click.command()
+@click.argument("store")
+@click.argument("names", metavar="[NAME]...", nargs=-1)
+def export(store: str, names: tuple[str, ...]) -> None:
+    """Print array results, such as estimates, as CSV.
+
+    By default these are the store's first array and all others with the same axes.
+
+    \b
+    Example:
+      noisecli examples estimate-heater
+      noisecli estimate estimate-heater.yaml
+      noisecli export results/estimate-heater.h5 estimate > estimate.csv
+    """
+    from noisecli.report.export import write_arrays
+    from noisecli.store.reading import load
+
+    write_arrays(load(store), names, sys.stdout)

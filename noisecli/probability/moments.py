@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Moments:
-    """The count, the mean, and the sums of (x − mean)^k for k = 2, 3, 4.
+    """The count, the mean, the extremes, and the sums of (x − mean)^k for k = 2, 3, 4.
 
     The sums are in units of `scale`, a power of two, so that values near 1e-200 or 1e200 keep
     their standard error. Each field but `count` has the shape of one trial's value.
@@ -19,6 +19,8 @@ class Moments:
     sum2: np.ndarray
     sum3: np.ndarray
     sum4: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
 
     @classmethod
     @np.errstate(invalid="ignore", over="ignore")
@@ -33,8 +35,9 @@ class Moments:
         mean = origin + (scaled - origin).mean(axis=0)
         deviation = scaled - mean
         square = deviation**2
-        sums = (power.sum(axis=0) for power in (square, square * deviation, square**2))
-        return cls(len(values), mean * scale, scale, *sums)
+        sum2, sum3, sum4 = (p.sum(axis=0) for p in (square, square * deviation, square**2))
+        extremes = values.min(axis=0), values.max(axis=0)
+        return cls(len(values), mean * scale, scale, sum2, sum3, sum4, *extremes)
 
     @np.errstate(invalid="ignore", over="ignore")
     def merge(self, other: "Moments") -> "Moments":
@@ -43,8 +46,9 @@ class Moments:
         scale = np.maximum(self.scale, other.scale)
         shifted = self.mean + (other.mean - self.mean) * (other.count / count)
         mean = np.where(np.isnan(shifted), self.mean + other.mean, shifted)
-        sums = self._sums_about(mean, scale) + other._sums_about(mean, scale)
-        return Moments(count, mean, scale, *sums)
+        sum2, sum3, sum4 = self._sums_about(mean, scale) + other._sums_about(mean, scale)
+        extremes = np.minimum(self.least, other.least), np.maximum(self.most, other.most)
+        return Moments(count, mean, scale, sum2, sum3, sum4, *extremes)
 
     def _sums_about(self, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
         ratio, d = self.scale / scale, (self.mean - centre) / scale

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, sparray
 
-from noisecli.compiled import kernel
+from noisecli.compiled import inner, kernel
 
 FINE_RUNGS = 17
 """A tick is at most 2^-17 of the fastest time scale."""
@@ -159,7 +159,7 @@ def _run(
     return True
 
 
-@kernel
+@inner
 def _wait(
     tables: _Tables, sector: int, state: np.ndarray, spare: np.ndarray, floor: float, left: int
 ) -> tuple[int, bool]:
@@ -185,7 +185,7 @@ def _wait(
     return waited + 1, True
 
 
-@kernel
+@inner
 def _evolve(tables: _Tables, sector: int, rung: int, state: np.ndarray, out: np.ndarray) -> float:
     size, start, ladder = tables.sizes[sector], tables.ladder_start[sector], tables.ladder
     for i in range(size):
@@ -196,7 +196,7 @@ def _evolve(tables: _Tables, sector: int, rung: int, state: np.ndarray, out: np.
     return _norm(out, size)
 
 
-@kernel
+@inner
 def _jump(tables: _Tables, jump: int, state: np.ndarray, out: np.ndarray) -> float:
     size = tables.sizes[tables.target[jump]]
     for i in range(size):
@@ -206,7 +206,7 @@ def _jump(tables: _Tables, jump: int, state: np.ndarray, out: np.ndarray) -> flo
     return _norm(out, size)
 
 
-@kernel
+@inner
 def _norm(vector: np.ndarray, size: int) -> float:
     total = 0.0
     for i in range(size):
@@ -214,7 +214,7 @@ def _norm(vector: np.ndarray, size: int) -> float:
     return total
 
 
-@kernel
+@inner
 def _choose(weights: np.ndarray, uniform: float) -> int:
     """An index in proportion to its weight, or −1 if all are 0."""
     left, chosen = uniform * weights.sum(), -1

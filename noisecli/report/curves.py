@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from noisecli.report.numbers import distinct, short_keys
-from noisecli.store.result import Result
+from noisecli.store.result import Result, stored_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ def draw_panels(figure: "Figure", result: Result, panels: Panels) -> None:
     for axes, (label, names) in zip(
         figure.subplots(1, len(present), squeeze=False)[0], present.items(), strict=True
     ):
-        legend |= (_curves if result.sweep else _one_point)(axes, result, names)
+        legend |= (draw_curves if result.sweep else _one_point)(axes, result, names)
         axes.set_ylabel(label)
     if len(legend) > 1:
         columns = min(len(legend), max(int(figure.get_figwidth() * 11) // max(map(len, legend)), 1))
@@ -45,6 +45,22 @@ def series_labels(result: Result, keys: list[str]) -> list[str]:
     return [", ".join(parts) for parts in itertools.product(*texts)]
 
 
+def shown_points(count: int, most: int) -> list[int]:
+    """Up to `most` of the sweep's points, evenly spread."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
+
+
+def by_point(result: Result, name: str) -> np.ndarray:
+    """A result with the sweep's axes flattened into one."""
+    return result[name].reshape(-1, *result[name].shape[len(result.sweep) :])
+
+
+def axis_values(result: Result, name: str, position: int) -> tuple[np.ndarray, str]:
+    """The coordinates of one of a result's axes, and a label for them."""
+    axis = result.dims[stored_name(name, result.sweep)][position]
+    return result.axes[axis], result.descriptions[axis]
+
+
 def series_colours(count: int) -> list[Any]:
     if count <= len(COLOURS):
         return list(COLOURS[:count])
@@ -53,7 +69,7 @@ def series_colours(count: int) -> list[Any]:
     return list(colormaps["viridis"](np.linspace(0, 0.92, count)))
 
 
-def _curves(axes: "Axes", result: Result, names: list[str]) -> dict[str, Any]:
+def draw_curves(axes: "Axes", result: Result, names: list[str]) -> dict[str, Any]:
     """Against the longest numeric key. Colours tell the other keys apart, or else the results."""
     keys = list(result.sweep)
     numeric = {k: v.dtype != object and len(v) > 1 for k, v in result.sweep.items()}
@@ -86,7 +102,7 @@ def _curves(axes: "Axes", result: Result, names: list[str]) -> dict[str, Any]:
             dot = axes.plot([], [], "o", color="0.3", ms=4, mfc="white")[0]
             legend["Monte Carlo ± standard error"] = dot
     if len(labels) > 1:
-        for s in np.unique(np.linspace(0, len(labels) - 1, _MAX_LEGEND).round().astype(int)):
+        for s in shown_points(len(labels), _MAX_LEGEND):
             legend[labels[s]] = axes.plot([], [], color=colours[s])[0]
     _y_scale(axes, np.concatenate([rows(name).ravel() for name in names]))
     return legend

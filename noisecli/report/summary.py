@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 import re
+import textwrap
 from typing import Any
 
 from noisecli.report.numbers import distinct, rounded, short_keys, with_error
@@ -31,19 +32,22 @@ def summarise(result: Result, form: str) -> str:
 
 
 def _json(result: Result) -> str:
-    def strict(value: Any) -> Any:
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    rows = [{name: strict(value) for name, value in row.items()} for row in result.rows]
+    rows = list(map(strict, result.rows))
     summary = {"engine": result.engine, "task": result.task, "store": str(result.path)}
     return json.dumps(summary | {"rows": rows}, allow_nan=False)
 
 
-def _csv(result: Result) -> str:
-    def inert(value: Any) -> Any:
-        """A spreadsheet would run text that starts like a formula."""
-        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+def inert(value: Any) -> Any:
+    """A CSV cell that no spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
 
+
+def strict(row: dict[str, Any]) -> dict[str, Any]:
+    """A row for JSON, which has no NaN or infinity."""
+    return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+
+
+def _csv(result: Result) -> str:
     rows, text = result.rows, io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([rows[0], *(map(inert, row.values()) for row in rows)])
@@ -59,10 +63,10 @@ def _columns(result: Result) -> dict[str, list[str]]:
     }
     rows = result.rows
     for name in rows[0]:
-        if name in result and f"{name}_se" in result:
+        if name in result.arrays and f"{name}_se" in result.arrays:
             pairs = (with_error(row[name], row[f"{name}_se"]) for row in rows)
             columns[name] = [f"{value} ± {error}" if error else value for value, error in pairs]
-        elif name in result and not name.endswith("_se"):
+        elif name in result.arrays and not name.endswith("_se"):
             columns[name] = [rounded(row[name]) for row in rows]
     return columns
 
@@ -82,6 +86,7 @@ def _table(result: Result) -> str:
     widths = [max(map(len, column)) for column in shown]
     lines = [_GAP.join(map(str.rjust, cells, widths)) for cells in zip(*shown, strict=True)]
     lines.insert(1, _GAP.join("-" * width for width in widths))
+    lines += [line for note in result.notes for line in textwrap.wrap(note, WIDTH)]
     title = " ".join(result.title.split())
     return "\n".join([_clipped(title, WIDTH), *lines] if title else lines)
 

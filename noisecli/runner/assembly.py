@@ -1,5 +1,6 @@
 """Stacking the findings of all sweep points into labelled arrays."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from noisecli.runner.plan import Plan
 from noisecli.runner.task import Findings, quantity_of
-from noisecli.store.result import Result
+from noisecli.store.result import Result, stored_name
 
 
 def assemble(
@@ -26,9 +27,10 @@ def assemble(
     descriptions = dict.fromkeys(sweep, "swept value")
     for name, quantity in quantities.items():
         shape = tuple(lengths[axis] for axis in quantity.axes)
-        values[name] = _stack(name, shape, findings).reshape(plan.scenario.shape + shape)
-        dims[name] = (*sweep, *(stored_as[axis] for axis in quantity.axes))
-        descriptions[name] = quantity.description
+        stored = stored_name(name, sweep)
+        values[stored] = _stack(name, shape, findings).reshape(plan.scenario.shape + shape)
+        dims[stored] = (*sweep, *(stored_as[axis] for axis in quantity.axes))
+        descriptions[stored] = quantity.description
     axes = {}
     for axis, length in lengths.items():
         shared = _shared_coordinates(axis, length, findings)
@@ -36,7 +38,12 @@ def assemble(
         differs = shared is None and any(axis in point.axes for point in findings)
         meaning = plan.kind.quantities[axis].description
         descriptions[stored_as[axis]] = f"index of: {meaning}" if differs else meaning
-    return Result(
+    renamed = [
+        f"a swept key is called {name}, so that result is called {stored_name(name, sweep)}"
+        for name in names
+        if name in sweep
+    ]
+    result = Result(
         path=path,
         engine=plan.engine,
         task=plan.task,
@@ -46,10 +53,17 @@ def assemble(
         arrays=values,
         dims=dims,
         descriptions=descriptions,
-        headline=tuple(name for name in plan.kind.headline if name in values),
-        warnings=(*plan.warnings, *_warnings(plan, findings)),
+        headline=tuple(stored_name(name, sweep) for name in plan.kind.headline if name in names),
+        notes=(),
+        warnings=(*plan.warnings, *renamed, *_warnings(plan, findings)),
         provenance=provenance,
     )
+    review = plan.kind.review(result)
+    for name, value in review.values.items():
+        stored = stored_name(name, sweep)
+        values[stored], dims[stored] = value, tuple(sweep)
+        descriptions[stored] = plan.kind.quantities[name].description
+    return replace(result, notes=tuple(review.notes), warnings=(*result.warnings, *review.warnings))
 
 
 def _stack(name: str, shape: tuple[int, ...], findings: list[Findings]) -> np.ndarray:

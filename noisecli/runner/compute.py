@@ -7,7 +7,7 @@ import numpy as np
 from noisecli.errors import NoisecliError, RunError
 from noisecli.probability.moments import Moments
 from noisecli.runner.plan import Unit, stream
-from noisecli.runner.task import Findings, Progress, Task
+from noisecli.runner.task import Findings, PairedTask, Progress, Task
 from noisecli.scenario.scenario import Scenario
 
 
@@ -33,8 +33,7 @@ class Computer:
             task = self._task(unit.point)
             if unit.batch is None:
                 return task.exact(progress)
-            rng = stream(task.settings.seed, self.scenario.labels(unit.point), unit.batch)
-            values = task.batch(rng, unit.size)
+            values = self._sample(task, unit, unit.batch)
         except (NoisecliError, ArithmeticError, MemoryError, ValueError) as error:
             where = self.scenario.describe_point(unit.point)
             cause = "the memory ran out" if isinstance(error, MemoryError) else error
@@ -43,6 +42,13 @@ class Computer:
         keep = task.settings.keep_trials
         kept = {n: v for n, v in values.items() if keep and n in task.per_trial}
         return Batch({name: Moments.of(value) for name, value in values.items()}, kept)
+
+    def _sample(self, task: Task, unit: Unit, batch: int) -> dict[str, np.ndarray]:
+        seed = task.settings.seed
+        if not isinstance(task, PairedTask):
+            return task.batch(stream(seed, self.scenario.labels(unit.point), batch), unit.size)
+        trials = [task.trial(stream(seed, {}, unit.first + j)) for j in range(unit.size)]
+        return {name: np.array([trial[name] for trial in trials], float) for name in trials[0]}
 
     def _task(self, point: int) -> Task:
         if self._current is None or self._current[0] != point:

@@ -22,7 +22,7 @@ from noisecli.runner.task import Findings
 from noisecli.scenario.document import as_yaml
 from noisecli.store.placing import fingerprint_at
 from noisecli.store.reading import load
-from noisecli.store.result import Result
+from noisecli.store.result import Result, stored_name
 from noisecli.store.writing import Writer
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pydantic")
@@ -76,14 +76,14 @@ def _compute(plan: Plan, workers: int, writer: Writer, meter: Meter) -> list[Fin
         for unit, outcome in outcomes:
             point = plan.points[unit.point]
             if not isinstance(outcome, Batch):
-                reduction, reached = Reduction(outcome), 0
+                reduction = Reduction(outcome)
             else:
                 reduction.add(outcome)
                 for name, values in outcome.trials.items():
-                    writer.declare_trials(name, plan.kind.per_trial[name], sweep, longest)
-                    writer.add_trials(name, unit.point, reached, values)
-                reached += unit.size
-            if reached == point.trials:
+                    stored = stored_name(name, sweep)
+                    writer.declare_trials(stored, plan.kind.per_trial[name], sweep, longest)
+                    writer.add_trials(stored, unit.point, unit.first, values)
+            if unit.first + unit.size == point.trials:
                 findings.append(reduction.finish(plan.kind, point.trials))
             done += unit.seconds
             meter.reach(done)

@@ -60,6 +60,7 @@ class Unit(NamedTuple):
 
     point: int
     batch: int | None
+    first: int
     size: int
     seconds: float
 
@@ -73,14 +74,16 @@ class Plan:
     points: list[Point]
     fingerprint: str
     warnings: list[str]
+    live: bool
 
     def units(self) -> Iterator[Unit]:
         """All the work, in the order in which it is reduced."""
         for index, point in enumerate(self.points):
-            yield Unit(index, None, 0, point.exact_seconds)
+            yield Unit(index, None, 0, 0, point.exact_seconds)
             for batch in range(point.batches):
-                size = min(point.batch_size, point.trials - batch * point.batch_size)
-                yield Unit(index, batch, size, size * point.trial_seconds)
+                first = batch * point.batch_size
+                size = min(point.batch_size, point.trials - first)
+                yield Unit(index, batch, first, size, size * point.trial_seconds)
 
     @property
     def seconds(self) -> float:
@@ -115,20 +118,27 @@ def make_plan(source: Source, overrides: Mapping[str, Any], command: str | None 
     task = _choice(document, "task", engines.about(engine).TASKS)
     kind = engines.task_class(engine, task)
     scenario = Scenario(document, kind.model, InputFiles(folder), overrides)
-    fingerprint, points = Fingerprint(), []
+    fingerprint, points, unused_trials = Fingerprint(), [], False
     with threadpool_limits(1):
         for index in range(scenario.size):
             settings = scenario.settings(index)
             fingerprint.add(settings)
-            points.append(Point(settings.trials, settings.keep_trials, kind(settings).cost()))
-    _require_own_names(scenario, kind, any(point.keep_trials for point in points))
+            job = kind(settings)
+            if job.live and scenario.size > 1:
+                raise document.error(
+                    ("sweep",), "standard input can be read once; pin the sweep with --set"
+                )
+            points.append(Point(settings.trials * kind.sampled, settings.keep_trials, job.cost()))
+            unused_trials |= settings.trials > points[-1].trials
     sweep = [(axis.key, axis.labels) for axis in scenario.axes]
     fingerprint.add([engine, task, sweep, scenario.files.hashes()])
     warnings = [
         f"the parameter '{name}' is swept or set, but no setting uses it"
         for name in scenario.idle_params()
     ]
-    return Plan(scenario, engine, task, kind, points, fingerprint.text(), warnings)
+    if unused_trials:
+        warnings.append(f"the {task} task has no Monte Carlo trials, so `trials` does nothing")
+    return Plan(scenario, engine, task, kind, points, fingerprint.text(), warnings, job.live)
 
 
 def stream(seed: int, labels: Mapping[str, Any], batch: int) -> np.random.Generator:
@@ -141,16 +151,6 @@ def stream(seed: int, labels: Mapping[str, Any], batch: int) -> np.random.Genera
     words = np.frombuffer(hashlib.sha256(repr(named).encode()).digest()[:16], "<u4").tolist()
     sequence = np.random.SeedSequence(seed, spawn_key=(*words, batch))
     return np.random.Generator(np.random.PCG64DXSM(sequence))
-
-
-def _require_own_names(scenario: Scenario, kind: type[Task], keeps_trials: bool) -> None:
-    """A swept key shares a row with the results. An axis of its name makes way for it."""
-    axes = {axis for quantity in kind.quantities.values() for axis in quantity.axes}
-    taken = (set(kind.quantities) - axes) | set(kind.per_trial if keeps_trials else ())
-    for key in (axis.key for axis in scenario.axes):
-        if key.removesuffix("_se").removesuffix("_mc") in taken:
-            advice = f"a result has this name; sweep it as params.{key}, or rename it"
-            raise scenario.document.error(("sweep", key), advice)
 
 
 def _choice(document: Document, key: str, choices: tuple[str, ...]) -> str:

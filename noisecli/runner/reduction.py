@@ -8,7 +8,7 @@ from noisecli.probability.moments import Moments
 from noisecli.runner.compute import Batch
 from noisecli.runner.task import Estimate, Findings, Task
 
-MIN_CARRIERS = 5
+MIN_CARRIERS = 3
 
 
 class Reduction:
@@ -25,17 +25,20 @@ class Reduction:
     def finish(self, kind: type[Task], trials: int) -> Findings:
         values, warnings = dict(self.exact.values), list(self.exact.warnings)
         for name, estimate in (kind.summary(self.moments) if trials else {}).items():
-            values[name], values[f"{name}_se"] = estimate.value, estimate.error
-            if np.ndim(estimate.value) == 0:
-                warnings += self._doubts(name, estimate, trials)
+            values[name] = estimate.value
+            if estimate.error is not None:
+                values[f"{name}_se"] = estimate.error
+                if np.ndim(estimate.value) == 0 and (name in kind.headline or name.endswith("_mc")):
+                    warnings += self._doubts(name, estimate, trials)
         return Findings(values, self.exact.axes, warnings)
 
     def _doubts(self, name: str, estimate: Estimate, trials: int) -> Iterator[str]:
+        assert estimate.error is not None
         twin = name.removesuffix("_mc")
         value, error = float(estimate.value), float(estimate.error)
         floor = self.exact.floors.get(twin, 0.0) + 1e-9 * abs(value)
         if np.isnan(value) and not np.isnan(self.exact.values.get(twin, 0.0)):
-            yield f"{name} is undefined, because some trials did not converge or gave no value"
+            yield f"{name} is undefined, because some trials gave no value or did not converge"
         if twin in self.exact.values and trials > 1:
             exact = float(self.exact.values[twin])
             # Five standard errors, widened as Student's t is for few trials.

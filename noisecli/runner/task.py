@@ -1,7 +1,7 @@
 """The protocol between the runner and an engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -58,8 +58,9 @@ class Estimate:
     """A Monte Carlo result, with the number of trials that carry its variance."""
 
     value: np.ndarray
-    error: np.ndarray
-    carriers: np.ndarray
+    error: np.ndarray | None
+    """None for the worst case among the trials, which has no standard error."""
+    carriers: np.ndarray | float = np.nan
 
     @classmethod
     def mean(cls, moments: Moments) -> "Estimate":
@@ -69,14 +70,32 @@ class Estimate:
     def variance(cls, moments: Moments) -> "Estimate":
         return cls(moments.variance, moments.variance_error, moments.carriers)
 
-    @classmethod
     @np.errstate(invalid="ignore", divide="ignore")
+    def root(self) -> "Estimate":
+        """The square root, as of a mean square."""
+        assert self.error is not None
+        root = np.sqrt(self.value)
+        return Estimate(root, np.where(self.error == 0, 0, self.error / (2 * root)), self.carriers)
+
+    @classmethod
+    @np.errstate(invalid="ignore", divide="ignore", over="ignore")
     def ratio(cls, top: Moments, bottom: Moments, product: Moments) -> "Estimate":
         """E[a] / E[b], with the delta method's error, from the moments of a, b and a·b."""
         ratio, count = top.mean / bottom.mean, np.float64(top.count)
         covariance = (product.mean - top.mean * bottom.mean) * count / (count - 1)
         spread = top.variance - 2 * ratio * covariance + ratio**2 * bottom.variance
         return cls(ratio, np.sqrt(np.maximum(spread, 0) / count) / abs(bottom.mean), top.carriers)
+
+
+@dataclass(frozen=True)
+class Review:
+    """What shows only when the sweep is seen whole."""
+
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    """Further scalar results, each of the sweep's shape."""
+    notes: list[str] = field(default_factory=list)
+    """Conclusions, printed under the table."""
+    warnings: list[str] = field(default_factory=list)
 
 
 class Task(ABC, Generic[OwnSettings]):
@@ -89,6 +108,8 @@ class Task(ABC, Generic[OwnSettings]):
     """Descriptions of the scalar values from `batch` that `keep_trials` stores."""
     headline: ClassVar[tuple[str, ...]]
     """The results that the table shows, the most wanted first."""
+    sampled: ClassVar[bool] = True
+    """Whether there are trials at all."""
 
     def __init__(self, settings: OwnSettings) -> None:
         self.settings = settings
@@ -113,9 +134,32 @@ class Task(ABC, Generic[OwnSettings]):
         raise NotImplementedError
 
     @staticmethod
+    def review(result: "Result") -> Review:
+        return Review()
+
+    @property
+    def live(self) -> bool:
+        """Whether the data come from standard input, so that `stream` replaces all the above."""
+        return False
+
+    def stream(
+        self, lines: Iterable[bytes], warn: Callable[[str], None]
+    ) -> Iterator[dict[str, Any]]:
+        """A row of results for each row of data, as soon as that is read."""
+        raise NotImplementedError
+
+    @staticmethod
     @abstractmethod
     def draw(figure: "Figure", result: "Result") -> None:
         """The default figure, from a store's contents alone."""
+
+
+class PairedTask(Task[OwnSettings]):
+    """A task whose trial number j has the same random numbers at every sweep point."""
+
+    @abstractmethod
+    def trial(self, rng: np.random.Generator) -> dict[str, Any]:
+        """The values of one trial."""
 
 
 def quantity_of(name: str, quantities: Mapping[str, Quantity]) -> Quantity:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator
 
+from noisecli.probability import densities
 from noisecli.probability import distributions as laws
 from noisecli.scenario.fields import (
     Form,
@@ -43,7 +44,7 @@ class UniformForm(Form):
     def build(self, scope: Scope) -> laws.Distribution:
         if self.low == self.high:
             return laws.Discrete.fixed(self.low)
-        return laws.Uniform(self.low, self.high)
+        return densities.Uniform(self.low, self.high)
 
 
 class NormalForm(Form):
@@ -56,14 +57,28 @@ class NormalForm(Form):
         low = -math.inf if self.low is None else self.low
         if self.std == 0:
             return laws.Discrete.fixed(max(self.mean, low))
-        return laws.Normal(self.mean, self.std, low)
+        return densities.Normal(self.mean, self.std, low)
+
+
+class LogisticForm(Form):
+    """Give the `scale` s of 1 / (1 + exp(−x / s)), or the standard deviation."""
+
+    mean: Real = default("0")
+    scale: Positive | None = None
+    std: Positive | None = None
+
+    def build(self, scope: Scope) -> laws.Distribution:
+        kind = self.one_of("scale", "std")
+        return densities.Logistic(
+            self.mean, getattr(self, kind) * (1 if kind == "scale" else 3**0.5 / math.pi)
+        )
 
 
 class ExponentialForm(Form):
     mean: Positive
 
     def build(self, scope: Scope) -> laws.Distribution:
-        return laws.Exponential(self.mean)
+        return densities.Exponential(self.mean)
 
 
 class ParetoForm(Form):
@@ -73,7 +88,7 @@ class ParetoForm(Form):
     scale: Positive
 
     def build(self, scope: Scope) -> laws.Distribution:
-        return laws.Pareto(self.alpha, self.scale)
+        return densities.Pareto(self.alpha, self.scale)
 
 
 class SamplesForm(Form):
@@ -113,6 +128,7 @@ class DistributionForm(Form):
     discrete: DiscreteForm | None = None
     uniform: UniformForm | None = None
     normal: NormalForm | None = None
+    logistic: LogisticForm | None = None
     exponential: ExponentialForm | None = None
     pareto: ParetoForm | None = None
     samples: Annotated[laws.Distribution, WrittenAs(SamplesForm, ("string",))] | None = None
@@ -121,8 +137,8 @@ class DistributionForm(Form):
     def expand(cls, raw: Any) -> Any:
         if not isinstance(raw, str | dict):
             raise ValueError(
-                "expected a number, or one of discrete, uniform, normal, exponential, pareto, "
-                f"samples; found {describe(raw)}"
+                "expected a number, or one of discrete, uniform, normal, logistic, exponential, "
+                f"pareto, samples; found {describe(raw)}"
             )
         return {"fixed": raw} if isinstance(raw, str) else raw
 
@@ -136,4 +152,4 @@ class DistributionForm(Form):
 
 
 Distribution = Annotated[laws.Distribution, WrittenAs(DistributionForm, ("number", "string"))]
-Interval = Annotated[Distribution, AfterValidator(laws.waiting_time)]
+Interval = Annotated[Distribution, AfterValidator(densities.waiting_time)]

@@ -70,6 +70,13 @@ class Expression:
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """The value, which is finite. It is an array if one of `values` is."""
+        value = self.compute(values)
+        if not np.isfinite(value).all():
+            raise ValueError(f"'{self.text}' is not a finite number")
+        return value
+
+    @np.errstate(all="ignore")
+    def compute(self, values: Mapping[str, Any]) -> Any:
         if self.unit in values:
             raise ValueError(
                 f"in '{self.text}', '{self.unit}' is both a unit and a parameter; "
@@ -84,14 +91,11 @@ class Expression:
                 stack.append(self._look_up(step, values))
             else:
                 stack.append(step)
-        if not np.isfinite(stack[0]).all():
-            raise ValueError(f"'{self.text}' is not a finite number")
         return stack[0]
 
     def _apply(self, function: Callable[..., Any], arguments: list[Any]) -> Any:
         try:
-            with np.errstate(all="ignore"):
-                return function(*arguments)
+            return function(*arguments)
         except TypeError:
             raise ValueError(f"'{self.text}' uses a complex number where none can go") from None
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import (
@@ -264,27 +264,3 @@ ComplexRows = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 2, s.comp
 Reals = Annotated[np.ndarray, ReadBy(lambda s, raw: _one_or_many(s, raw, s.real), _EITHER)]
 Complexes = Annotated[np.ndarray, ReadBy(lambda s, raw: _one_or_many(s, raw, s.complex), _EITHER)]
 Rates = Annotated[Reals, within(0)]
-
-
-@dataclass(frozen=True)
-class TimeFunction:
-    """An expression in the time `t`, with the parameters it uses."""
-
-    text: str
-    params: Mapping[str, float | complex]
-
-    @classmethod
-    def read(cls, scope: Scope, raw: Any) -> Self:
-        names = scope.expression(raw).names
-        if "t" in names and "t" in scope.params:
-            raise ValueError("`t` is the time here; give the parameter `t` another name")
-        return cls(raw, scope.params)
-
-    def __call__(self, times: np.ndarray) -> np.ndarray:
-        values = parse(self.text).evaluate({**self.params, "t": times})
-        if np.any(np.imag(values)):
-            raise ValueError(f"'{self.text}' is not real at every time")
-        return np.broadcast_to(np.real(values), times.shape)
-
-
-OfTime = Annotated[TimeFunction, ReadBy(TimeFunction.read, NUMBER)]

@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from noisecli.scenario.files import decode
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _HEADER_SEARCH = 100
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
-_READINGS = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": -1.0, "off": -1.0, "no": -1.0}
+_READINGS = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -28,6 +28,8 @@ class Table:
     header: list[str]
     rows: list[Row]
     delimiter: str
+    lows: dict[str, set[float]] = field(default_factory=dict)
+    """How each column of readings has written 'below' so far."""
 
     def has(self, name: str) -> bool:
         return bool(_matches(name, self.header))
@@ -46,27 +48,28 @@ class Table:
                 raise ValueError(f"line {line}, column '{name}': expected a number, found {found}")
         return values
 
-    def readings(self, name: str) -> np.ndarray:
-        """A binary column as +1 (at or above the threshold), −1 (below) or 0 (missing)."""
-        meanings = dict.fromkeys(_MISSING, 0.0) | _READINGS
-        lows = set()
+    def readings(self, name: str, top: int = 1) -> np.ndarray:
+        """A column of levels from 0 to `top`, with NaN where one is missing."""
+        meanings = dict.fromkeys(_MISSING, np.nan) | (_READINGS if top == 1 else {})
+        lows = self.lows.setdefault(name, set())
         cells = self._cells(name)
         for line, cell in cells:
             if cell.lower() not in meanings:
                 text = cell.replace(",", ".")
-                value = float(text) if _REAL.fullmatch(text) else None
-                if value not in (-1, 0, 1):
+                value = float(text) if _REAL.fullmatch(text) else np.nan
+                if value not in range(-1 if top == 1 else 0, top + 1):
+                    kinds = "0/1, -1/1, true/false or on/off" if top == 1 else f"0 to {top}"
                     raise ValueError(
-                        f"line {line}, column '{name}': expected a reading (0/1, -1/1, true/false "
-                        f"or on/off), found '{cell}'; name analog columns under `signals`"
+                        f"line {line}, column '{name}': expected a reading ({kinds}), "
+                        f"found '{cell}'; name analog columns under `signals`"
                     )
-                lows |= {value} - {1}
+                lows |= {value} & {-1, 0}
                 if len(lows) > 1:
                     raise ValueError(
                         f"line {line}, column '{name}': both 0 and -1 occur; use one for 'below', "
                         "and leave missing readings empty"
                     )
-                meanings[cell.lower()] = 1.0 if value == 1 else -1.0
+                meanings[cell.lower()] = max(value, 0.0)
         return np.array([meanings[cell.lower()] for _, cell in cells])
 
     def _cells(self, name: str) -> list[tuple[int, str]]:
@@ -86,10 +89,7 @@ def read_table(content: bytes, names: Sequence[str]) -> Table:
     if not rows:
         raise ValueError("there are no rows under the header")
     for line, cells in rows:
-        if not any(cells):
-            cells[:] = [""] * len(header)
-        elif len(cells) < len(header) or any(cells[len(header) :]):
-            raise ValueError(f"line {line} has {len(cells)} cells, but the header {len(header)}")
+        _fit(line, cells, header)
     # A row of empty cells is a sample with everything missing, unless the table has a column
     # (such as the time) that shows it to be no sample at all.
     filled = [row for row in rows if any(row[1])]
@@ -97,6 +97,38 @@ def read_table(content: bytes, names: Sequence[str]) -> Table:
     if any(all(cells[i] for _, cells in filled) for i in others):
         rows = filled
     return Table(header, rows, delimiter)
+
+
+def stream_table(lines: Iterable[bytes], names: Sequence[str]) -> Iterator[Table]:
+    """A table of one row for each line under the header, as soon as that line arrives."""
+    above: list[str] = []
+    header: list[str] = []
+    lows: dict[str, set[float]] = {}
+    fault = ValueError("there is no header line")
+    for number, line in enumerate((decode(line).rstrip("\n") for line in lines), 1):
+        if not header:
+            above.append(line)
+            try:
+                _, delimiter, header = _find_header(above, names)
+            except ValueError as error:
+                fault = error
+                if number >= _HEADER_SEARCH or re.fullmatch(
+                    r"[-+0-9.eE]+([\s,;|]+[-+0-9.eE]*)+", line
+                ):
+                    break  # The data have begun, so no header will come.
+        elif not _is_comment(line) and (line.strip(" ") or len(header) == 1):
+            cells = _split(line, delimiter, number)
+            _fit(number, cells, header)
+            yield Table(header, [(number, cells)], delimiter, lows)
+    if not header:
+        raise fault
+
+
+def _fit(line: int, cells: list[str], header: list[str]) -> None:
+    if not any(cells):
+        cells[:] = [""] * len(header)
+    elif len(cells) < len(header) or any(cells[len(header) :]):
+        raise ValueError(f"line {line} has {len(cells)} cells, but the header {len(header)}")
 
 
 def read_matrix(content: bytes) -> np.ndarray:

@@ -69,6 +69,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             dims=dims,
             descriptions={name: group[name].attrs["description"] for name in group},
             headline=tuple(layout["headline"]),
+            notes=tuple(json.loads(file["summary/notes"].asstr()[()])),
             warnings=tuple(json.loads(file["summary/warnings"].asstr()[()])),
             provenance=_provenance(file),
         )

@@ -1,7 +1,7 @@
 """What a store holds, as Python objects."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,13 @@ import numpy as np
 from noisecli.errors import suggest
 
 FORMAT_VERSION = 1
+
+
+def stored_name(name: str, swept: Collection[str]) -> str:
+    """A result's name in a store. It makes way for a swept key, which is the user's to name."""
+    stem = name.removesuffix("_se").removesuffix("_mc")
+    clash = any(f"{stem}{end}" in swept for end in ("", "_se", "_mc", "_mc_se"))
+    return f"{stem}_result{name.removeprefix(stem)}" if clash else name
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,6 +37,7 @@ class Result(Mapping[str, np.ndarray]):
     """The names of each result's axes."""
     descriptions: Mapping[str, str]
     headline: tuple[str, ...]
+    notes: tuple[str, ...]
     warnings: tuple[str, ...]
     provenance: Mapping[str, Any]
 
@@ -37,12 +45,12 @@ class Result(Mapping[str, np.ndarray]):
     __hash__ = object.__hash__
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self.arrays:
+        if name not in self:
             raise KeyError(f"there is no result '{name}'; {suggest(str(name), self.arrays)}")
-        return self.arrays[name]
+        return self.arrays[stored_name(name, self.sweep)]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.arrays
+        return isinstance(name, str) and stored_name(name, self.sweep) in self.arrays
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.arrays)

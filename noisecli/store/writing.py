@@ -112,6 +112,7 @@ def _add_summary(group: h5py.Group, result: Result) -> None:
     layout = {"sweep": list(result.sweep), "headline": result.headline, "dims": result.dims}
     group["title"] = _storable(result.title)
     group["layout"] = _json(layout)
+    group["notes"] = _storable(_json(result.notes))
     group["warnings"] = _storable(_json(result.warnings))
 
 

@@ -142,13 +142,13 @@ class Survival(Task[SurvivalSettings]):
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
-        log_p = Estimate.mean(moments["log_p"])
-        typical = np.exp(log_p.value)
+        log_p = moments["log_p"]
+        typical = np.exp(log_p.mean)
         return {
             "p_typical_mc": Estimate(typical, typical * log_p.error, log_p.carriers),
             "p_mean_mc": Estimate.mean(moments["p"]),
             "p_quenched_mc": Estimate.mean(moments["p_quenched"]),
-            "log_p_typical_mc": log_p,
+            "log_p_typical_mc": Estimate.mean(log_p),
         }
 
     @staticmethod

@@ -1,0 +1,50 @@
+"""Write the synthetic logs that the `estimate` examples read: python configs/make_logs.py"""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+FOLDER = Path(__file__).parent
+
+
+def write(name: str, header: str, rows: list[str]) -> None:
+    note = "# Synthetic data, written by make_logs.py."
+    (FOLDER / name).write_text("\n".join([note, header, *rows, ""]))
+
+
+def heater(rng: np.random.Generator) -> None:
+    """A heater a little unlike the scenario's model, in a room that slowly warms."""
+    heat = probe = room = 21.0
+    rows = []
+    for t in range(900):
+        power = round(50 + 45 * np.sin(2 * np.pi * t / 280), 1)
+        lost = 400 <= t < 430 or rng.random() < 0.02
+        rows.append(f"{t},{power},{'' if lost else f'{probe + rng.normal(0, 0.3):.2f}'}")
+        probe += (heat - probe) / 16
+        heat += (room - heat) / 145 + 0.0053 * power + rng.normal(0, 0.03)
+        room += 0.002
+    write("heater.csv", "time,power,temperature", rows)
+
+
+def pendulum(rng: np.random.Generator) -> None:
+    """Three light barriers across the swing of a damped pendulum."""
+    times = 0.05 * np.arange(200)
+    swing = solve_ivp(
+        lambda t, x: [x[1], -9.81 * np.sin(x[0]) - 0.15 * x[1]],
+        (0, times[-1]),
+        [1.4, 0],
+        t_eval=times,
+        rtol=1e-10,
+        atol=1e-12,
+    )
+    beyond = np.sin(swing.y[0])[:, None] + rng.normal(0, 0.02, (len(times), 3)) >= [-0.4, 0.1, 0.5]
+    rows = [
+        f"{t:.2f},{a:d},{b:d},{c:d}" for t, (a, b, c) in zip(times, beyond.tolist(), strict=True)
+    ]
+    write("pendulum.csv", "time,left,middle,right", rows)
+
+
+if __name__ == "__main__":
+    heater(np.random.default_rng(1))
+    pendulum(np.random.default_rng(2))

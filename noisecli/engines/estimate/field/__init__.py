@@ -1,0 +1,1 @@
+"""Estimating a diffusing field in two dimensions, on a mesh of triangles."""

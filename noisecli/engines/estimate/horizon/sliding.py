@@ -1,0 +1,110 @@
+"""Moving the window along a log."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecli.compiled import inner, kernel
+from noisecli.engines.estimate.horizon.deviation import Belief, deviations
+from noisecli.engines.estimate.horizon.newton import minimise
+from noisecli.engines.estimate.horizon.sweep import factorise
+from noisecli.engines.estimate.horizon.window import Window, Work, evaluate
+
+PREDICTED, SMOOTHED, ADAPTIVE = range(3)
+"""The next prior: A x̂_0 + b_0, or x̂_1, or the mean and weight that stage 0 implies for x_1."""
+
+
+class Rows(NamedTuple):
+    """What T new samples add to the window, and what is recorded for each."""
+
+    b: np.ndarray  # (T, n)
+    low: np.ndarray  # (T, terms)
+    high: np.ndarray
+    crossed: np.ndarray  # (T, sensors) the threshold crossed since the sample before, or NaN
+    newest: np.ndarray  # (T, n)
+    oldest: np.ndarray
+    std: np.ndarray  # (T or 0, n)
+    converged: np.ndarray
+    outputs: np.ndarray  # (T or 0, stages, sensors), oldest first
+
+
+@kernel
+def advance(
+    window: Window, work: Work, belief: Belief, length: int, arrival: int, rows: Rows
+) -> int:
+    """Take in every row, for a linear plant without constraints. Returns the window's length."""
+    for t in range(len(rows.b)):
+        length = push(window, work, length, arrival, rows, t)
+        rows.converged[t] = minimise(window, work, length)
+        record(window, work, belief, length, rows, t)
+    return length
+
+
+@kernel
+def push(window: Window, work: Work, length: int, arrival: int, rows: Rows, t: int) -> int:
+    """Append row t, dropping the oldest stage if the window is full, and guess its state."""
+    x, n, guess = window.x, window.x.shape[1], work.step[0]
+    if length:
+        _predict(window, length - 1, guess)
+    else:
+        for j in range(n):
+            guess[j] = window.prior[j]
+    if length == len(x):
+        _next_prior(window, work, arrival)
+        length -= 1
+        for array in (x, window.b, window.low, window.high):
+            for k in range(length):
+                for j in range(array.shape[1]):
+                    array[k, j] = array[k + 1, j]
+    for j in range(n):
+        x[length, j], window.b[length, j] = guess[j], rows.b[t, j]
+    for term in range(len(window.gain)):
+        window.low[length, term], window.high[length, term] = rows.low[t, term], rows.high[t, term]
+    for sensor in range(rows.crossed.shape[1]):
+        if length and not np.isnan(rows.crossed[t, sensor]):
+            window.low[length - 1, sensor] = rows.crossed[t, sensor]
+            window.high[length - 1, sensor] = rows.crossed[t, sensor]
+    return length + 1
+
+
+@kernel
+def record(window: Window, work: Work, belief: Belief, length: int, rows: Rows, t: int) -> None:
+    for j in range(window.x.shape[1]):
+        rows.newest[t, j], rows.oldest[t, j] = window.x[length - 1, j], window.x[0, j]
+    if len(rows.std):
+        deviations(window, belief, length, rows.std[t])
+    if len(rows.outputs):
+        evaluate(window, work, length, window.sensors)
+        for k in range(length):
+            for sensor in range(window.sensors):
+                rows.outputs[t, k, sensor] = work.at.z[k, sensor]
+
+
+@inner
+def _next_prior(window: Window, work: Work, arrival: int) -> None:
+    prior, n = window.prior, len(window.prior)
+    if arrival == PREDICTED:
+        _predict(window, 0, prior)
+        return
+    if arrival == ADAPTIVE:
+        # Constraints are left out: an active one would pass for perfect knowledge.
+        stages = min(len(window.x), 2)
+        evaluate(window, work, stages, window.sensors)
+        factorise(window, work, stages)
+        for i in range(n - 1, -1, -1):
+            window.prior_d[i], prior[i] = work.carried_d[i], work.carried_u[i, n]
+            for j in range(i + 1, n):
+                window.prior_u[i, j] = work.carried_u[i, j]
+                prior[i] -= work.carried_u[i, j] * prior[j]
+    for i in range(n):
+        prior[i] = window.x[1, i] + (prior[i] if arrival == ADAPTIVE else 0.0)
+
+
+@inner
+def _predict(window: Window, k: int, out: np.ndarray) -> None:
+    ka = min(k, len(window.A) - 1)
+    for i in range(window.x.shape[1]):
+        total = window.b[k, i]
+        for j in range(window.x.shape[1]):
+            total += window.A[ka, i, j] * window.x[k, j]
+        out[i] = total

@@ -1,0 +1,1 @@
+"""The sections of an `estimate` scenario, and the objects that they make."""

@@ -1,0 +1,135 @@
+"""The `simulate` task: an estimator's error on random trajectories."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from noisecli.engines.estimate import review, scoring
+from noisecli.engines.estimate.estimator import Status
+from noisecli.engines.estimate.figures import draw_errors
+from noisecli.engines.estimate.settings.simulated import SimulatedSettings, SimulatedTask
+from noisecli.probability.moments import Moments
+from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Review
+from noisecli.scenario.fields import Index, Problem
+from noisecli.store.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KINDS = {"": "x(t|t)", "_smoothed": "x(t|t+N)", "_open_loop": "the model run without sensors"}
+_Z95 = 1.959963984540054
+
+
+class SimulateSettings(SimulatedSettings):
+    burn_in: Index | None = None
+    """The first steps, which the overall errors leave out. By default the horizon."""
+
+    @model_validator(mode="after")
+    def _can_be_scored(self) -> Self:
+        self.design().check_estimator()
+        if (self.burn_in or 0) >= self.steps:
+            raise Problem(f"must be below the {self.steps} steps, found {self.burn_in}", "burn_in")
+        return self
+
+
+def _error_quantities() -> dict[str, Quantity]:
+    quantities = {}
+    for kind, of in _KINDS.items():
+        meanings = {
+            f"rmse{kind}": f"root mean square of the error's norm, for {of}",
+            f"nrmse{kind}": f"rmse{kind} over the root mean square of the true state's norm",
+        }
+        for name, meaning in meanings.items():
+            quantities[name] = Quantity(f"{meaning}, after the burn-in")
+            quantities[f"{name}_t"] = Quantity(meaning, ("time",))
+        quantities[f"output_rmse{kind}"] = Quantity(f"RMS error of the sensed quantities, for {of}")
+    return quantities
+
+
+class Simulate(SimulatedTask[SimulateSettings]):
+    model = SimulateSettings
+    quantities: ClassVar = (
+        _error_quantities()
+        | review.QUANTITIES
+        | {
+            "coverage": Quantity(
+                "fraction of true states within 1.96 estimate_std of the estimate"
+            ),
+            "time": Quantity("time"),
+        }
+    )
+    per_trial: ClassVar = {
+        f"mse{kind}": f"mean square error of {of}, after the burn-in" for kind, of in _KINDS.items()
+    }
+    headline = ("rmse", "rmse_open_loop", "nrmse", "nrmse_open_loop", "coverage")
+
+    def cost(self) -> Cost:
+        (seconds, memory), steps = self.design.step_cost(), self.settings.steps
+        memory += 100.0 * steps * (self.design.plant.states + self.design.sensors.count)
+        return Cost(
+            memory,
+            0,
+            1e-3 + steps * seconds,
+            400.0 * steps,
+            100.0 * steps,
+            "use fewer steps or a shorter horizon",
+        )
+
+    def exact(self, progress: Progress) -> Findings:
+        values = {"sensor_noise_std": review.noise_level(self.design.sensors.noise)}
+        return Findings(values, {"time": self.times}, self.design.warnings())
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def trial(self, rng: np.random.Generator) -> dict[str, Any]:
+        world, own = rng.spawn(2)
+        run, plant, burn_in = self.run(world), self.design.plant, self.settings.burn_in
+        scored = slice(self.design.horizon if burn_in is None else burn_in, None)
+        track, blind = (e.run(run.readings, self.inputs) for e in self.design.estimators(own))
+        size, outputs = (run.states**2).sum(axis=1), plant.outputs(run.states)
+        values: dict[str, Any] = {"size_t": size, "size": size[scored].mean()}
+        for kind, states in zip(
+            _KINDS, (track.estimate, track.smoothed, blind.estimate), strict=True
+        ):
+            if states is not None:
+                square = ((states - run.states) ** 2).sum(axis=1)
+                values[f"mse{kind}_t"], values[f"mse{kind}"] = square, square[scored].mean()
+                values[f"output{kind}"] = ((plant.outputs(states) - outputs)[scored] ** 2).mean()
+                for end in ("", "_t"):
+                    values[f"product{kind}{end}"] = values[f"mse{kind}{end}"] * values[f"size{end}"]
+        if track.std is not None:
+            values["coverage"] = (np.abs(track.estimate - run.states) <= _Z95 * track.std)[
+                scored
+            ].mean()
+        return values | {
+            "unconverged_windows": (track.status == Status.UNCONVERGED).sum(),
+            "infeasible_windows": (track.status > Status.UNCONVERGED).sum(),
+            "coarse_trials": scoring.is_coarse(plant, run.states, self.inputs, self.times),
+        }
+
+    @staticmethod
+    def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
+        results = {}
+        for kind in (kind for kind in _KINDS if f"mse{kind}" in moments):
+            for end in ("", "_t"):
+                square, product = moments[f"mse{kind}{end}"], moments[f"product{kind}{end}"]
+                results[f"rmse{kind}{end}"] = Estimate.mean(square).root()
+                results[f"nrmse{kind}{end}"] = Estimate.ratio(
+                    square, moments[f"size{end}"], product
+                ).root()
+            results[f"output_rmse{kind}"] = Estimate.mean(moments[f"output{kind}"]).root()
+        if "coverage" in moments:
+            results["coverage"] = Estimate.mean(moments["coverage"])
+        return results | review.counts(moments)
+
+    @staticmethod
+    def review(result: Result) -> Review:
+        return review.review_errors(result)
+
+    @staticmethod
+    def draw(figure: "Figure", result: Result) -> None:
+        draw_errors(figure, result)
+
+
+TASK = Simulate
