@@ -83,7 +83,7 @@ def _run(
 
             if output or plot or len(scenarios) > 1:
                 raise InputError(
-                    "live data make no store or figure; run the scenario alone, without -o or --plot"
+                    "live data make no store or figure; run this alone, without -o or --plot"
                 )
             follow(plan, form)
             return

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", ":", "-.")
 _MAX_LEGEND = 12
+_SAMPLED = "Monte Carlo ± s.e."
 
 # For each panel, its y label and the results in it.
 Panels = Mapping[str, tuple[str, ...]]
@@ -33,8 +34,9 @@ def draw_panels(figure: "Figure", result: Result, panels: Panels) -> None:
     ):
         legend |= (draw_curves if result.sweep else _one_point)(axes, result, names)
         axes.set_ylabel(label)
+    legend = dict(sorted(legend.items(), key=lambda entry: entry[0] == _SAMPLED))
     if len(legend) > 1:
-        columns = min(len(legend), max(int(figure.get_figwidth() * 11) // max(map(len, legend)), 1))
+        columns = max(int(figure.get_figwidth() * 13) // (max(map(len, legend)) + 4), 1)
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=min(columns, 4))
 
 
@@ -100,7 +102,7 @@ def draw_curves(axes: "Axes", result: Result, names: list[str]) -> dict[str, Any
             legend[name] = axes.plot([], [], color=colour, ls=dashes, marker=marker)[0]
         if sampled in result:
             dot = axes.plot([], [], "o", color="0.3", ms=4, mfc="white")[0]
-            legend["Monte Carlo ± standard error"] = dot
+            legend[_SAMPLED] = dot
     if len(labels) > 1:
         for s in shown_points(len(labels), _MAX_LEGEND):
             legend[labels[s]] = axes.plot([], [], color=colours[s])[0]
@@ -150,7 +152,7 @@ def _one_point(axes: "Axes", result: Result, names: list[str]) -> dict[str, Any]
         if sampled != name:
             legend["exact"] = axes.plot(x, result[name], "_", color=COLOURS[0], ms=40, mew=2)[0]
         if sampled in result:
-            legend["Monte Carlo ± standard error"] = axes.errorbar(
+            legend[_SAMPLED] = axes.errorbar(
                 x, result[sampled], result[f"{sampled}_se"], fmt="o", color=COLOURS[1], mfc="white"
             )
     axes.set_xticks(range(len(names)), names)

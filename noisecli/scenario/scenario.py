@@ -101,7 +101,7 @@ class Scenario:
         """Parameters that are swept or overridden, but that no point so far has used."""
         edits = [*self._edits, *(edit for _, edit in self._sweep)]
         changed = [str(edit.path[1]) for edit in edits if edit.path[0] == "params"]
-        return [name for name in changed if name not in self.used_names]
+        return [name for name in dict.fromkeys(changed) if name not in self.used_names]
 
     def _section(self, name: str) -> dict[str, Any]:
         section = self.document.data.get(name) or {}

@@ -198,11 +198,8 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
     def review(result: Result) -> Review:
         if not (worst := result["undetected"].max()):
             return Review()
-        return Review(
-            warnings=[
-                f"up to {worst:.1%} of the trials never detect the observer, and are left out of detection_delay"
-            ]
-        )
+        missed = f"up to {worst:.1%} of the trials never detect the observer"
+        return Review(warnings=[f"{missed}, and are left out of detection_delay"])
 
     @staticmethod
     def draw(figure: "Figure", result: Result) -> None:

@@ -150,11 +150,11 @@ class Field(PairedTask[FieldSettings]):
             "vertices": mesh.points,
             "triangles": mesh.triangles,
             "sensor_positions": layout.positions,
-            "thresholds": np.ravel(layout.sensors.thresholds),
+            "thresholds": layout.thresholds,
             "sensor_noise_std": review.noise_level(layout.sensors.noise),
         }
         warnings = scoring.status_warnings(track.status, self.times, given.method)
-        warnings += clock_warnings(log and log.clock, plant.dt)
+        warnings += clock_warnings(log.clock if log else None, plant.dt)
         return Findings(
             values, {"time": self.times, "coordinate": np.array(["x", "y"], object)}, warnings
         )

@@ -73,9 +73,8 @@ def draw_track(figure: "Figure", result: Result) -> None:
         thresholds = by_point(result, "thresholds")[0, kept][:, sensors].reshape(len(times), -1)
         axes.plot(times, thresholds, ":", color="k", lw=0.8)[0].set_label("thresholds")
         curves(axes, "output", "output_open_loop", sensors[0])
-        axes.set_ylabel(
-            f"sensor{'s' * (len(sensors) > 1)} {', '.join(map(str, sensors[:4]))}{', …' * (len(sensors) > 4)}"
-        )
+        numbers = ", ".join(map(str, sensors[:4])) + ", …" * (len(sensors) > 4)
+        axes.set_ylabel(f"sensor{'s' * (len(sensors) > 1)} {numbers}")
     for column, (axes, name) in enumerate(zip(panels[len(watched) :], names, strict=True)):
         curves(axes, "estimate", "open_loop", column)
         axes.set_ylabel(str(name))

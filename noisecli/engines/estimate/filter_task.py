@@ -183,9 +183,8 @@ class Filter(Task[FilterSettings]):
                     (f"estimate_std_{n}" for n in names), estimator.std.tolist(), strict=True
                 )
             if estimator.status:
-                warn(
-                    f"{scoring.trouble(estimator.status, self.settings.estimator.method)} at t = {time:g}"
-                )
+                trouble = scoring.trouble(estimator.status, self.settings.estimator.method)
+                warn(f"{trouble} at t = {time:g}")
             if clock_agrees and last is not None and log.clock is not None:
                 for warning in clock_warnings(np.r_[last, log.clock], estimator.plant.dt):
                     warn(f"at t = {time:g}, {warning}")

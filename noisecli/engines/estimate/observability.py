@@ -33,7 +33,7 @@ class Observability:
         self.horizon = horizon
 
     def measure(self, readings: np.ndarray) -> tuple[np.ndarray, float]:
-        """For (T, p) readings: Θ's smallest singular value in each full window, and the largest ‖D‖."""
+        """Each full window's least singular value of Θ, and the largest ‖D‖; (T, p) readings."""
         switched = np.abs(np.diff(readings, axis=0)) > 0
         windows = np.lib.stride_tricks.sliding_window_view(switched, self.horizon, axis=0)
         n, most = self._rows.shape[2], max(int(windows.sum(axis=2).max()), 1)

@@ -81,4 +81,5 @@ def _verdict(
     if not errors[least] - errors[best] > 3 * np.hypot(spreads[least], spreads[best]):
         return f"{text}, but not significantly below that at the least noise."
     edge = " More noise may help further." if best == levels.argmax() else ""
-    return f"{text}: {1 - errors[best] / errors[least]:.0%} below that at std {levels[least]:.4g}.{edge}"
+    gain = 1 - errors[best] / errors[least]
+    return f"{text}: {gain:.0%} below that at std {levels[least]:.4g}.{edge}"

@@ -36,7 +36,7 @@ def status_warnings(status: np.ndarray, times: np.ndarray, method: str | None) -
 def against_log(
     log: Log, sensors: Sensors, times: np.ndarray, first: int, *outputs: np.ndarray
 ) -> dict[str, float]:
-    """Score the estimate's outputs, then those without sensors, on what was measured from `first` on."""
+    """Score the estimate's outputs, then those without sensors, from the sample `first` on."""
     scored = ~np.isnan(log.sensed) & (np.arange(len(times))[:, None] >= first)
     count, readings, scores = scored.sum() or np.nan, log.readings(sensors, times), {}
     for suffix, output in zip(("", "_open_loop"), outputs, strict=True):

@@ -44,6 +44,7 @@ def simulate(
     outputs, noise = plant.outputs(states), sensors.draw_noise(sensing, len(times))
     if not (sound := (np.abs(np.c_[states, outputs]) < 1e70).all(axis=1)).all():
         raise ArithmeticError(
-            f"the simulated plant blows up, or leaves the domain of f or g, at t = {times[sound.argmin()]:g}"
+            "the simulated plant blows up, or leaves the domain of f or g, "
+            f"at t = {times[sound.argmin()]:g}"
         )
     return Run(states, sensors.read(outputs + noise, times), disturbance, noise)

@@ -1,4 +1,4 @@
-"""∂c/∂t = λ∇²c by linear elements and implicit Euler: (M + λ dt S) c' = M c at the free vertices."""
+"""∂c/∂t = λ∇²c by linear elements and implicit Euler: (M + λ dt S) c' = M c where c is free."""
 
 import copy
 
@@ -15,7 +15,7 @@ from noisecli.engines.estimate.plant import Plant
 class Diffusion(Plant):
     """The state is the field at the free vertices. The outputs are its values at the sensors.
 
-    `fixed` holds each vertex's Dirichlet value, or NaN if it is free. Other edges let nothing through.
+    `fixed` holds each vertex's Dirichlet value, or NaN if it is free. Other edges are closed.
     """
 
     inputs = 0

@@ -26,6 +26,10 @@ from noisecli.scenario.settings import Settings
 if TYPE_CHECKING:
     from noisecli.engines.estimate.field.reduced import ReducedWindow
 
+# The fast filter's default standard deviations, as shares of the field's range: of the arrival, of
+# a step, and of a first-stage value. The slope's are STEP_SHARE of the value's, per step.
+ARRIVAL, PROCESS, PSEUDO, STEP_SHARE = 0.1, 0.02, 0.01, 0.02
+
 
 class FieldSettings(Settings):
     field: FieldSection
@@ -152,6 +156,10 @@ class Layout:
     sensors: Sensors
     plant: Diffusion
 
+    @property
+    def thresholds(self) -> np.ndarray:
+        return np.array(self.sensors.thresholds).ravel()
+
     @cached_property
     def window(self) -> "ReducedWindow":
         from noisecli.engines.estimate.field.reduced import ReducedWindow  # Loads numba.
@@ -169,26 +177,27 @@ class Layout:
             return OpenLoop(plant, sensors, prior=prior)
         if method == "mhmap":
             return FullFilter(self.window, sensors, prior)
-        # A sensor says little more than which side of its threshold the field is on, so the
-        # defaults come from the range that the field may cover.
-        known = np.r_[plant.whole(prior[None])[0], np.ravel(sensors.thresholds)]
+        known = np.r_[plant.whole(prior[None])[0], self.thresholds]
         span = max(np.ptp(known), *(np.sqrt(law.variance) for law in sensors.noise))
+        noise = np.array([law.variance for law in sensors.noise])
         per_step = np.array([1, STEP_SHARE / plant.dt])[: given.order + 1]
         defaults = (
             (ARRIVAL * span * per_step) ** -2,
             (PROCESS * span * per_step) ** -2,
-            (PSEUDO * span) ** -2,
+            1 / (noise + (PSEUDO * span) ** 2),
         )
         chosen = given.local_arrival_weight, given.local_process_weight, given.sensor_weight
         arrival, process, pseudo = (
             d if c is None else c for c, d in zip(chosen, defaults, strict=True)
         )
         return FastFilter(
-            self.window, sensors, prior, LocalModel(given.order, arrival, process), pseudo
+            self.window,
+            sensors,
+            prior,
+            LocalModel(given.order, arrival, process),
+            pseudo,
+            given.gating,
         )
-
-
-ARRIVAL, PROCESS, PSEUDO, STEP_SHARE = 0.1, 0.1, 0.3, 0.1
 
 
 def true_field(settings: FieldSettings) -> tuple[Diffusion, np.ndarray, float]:

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 def draw_field(figure: "Figure", result: Result) -> None:
     """Maps of the first sweep point, and under them the error, or for a recording the mean."""
     figure.set_size_inches(11, 7.2)
-    top, bottom = figure.subfigures(2, height_ratios=[1.1, 1])
+    grid = figure.add_gridspec(2, 1, height_ratios=[1.1, 1])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     times, time_label = axis_values(result, "estimate", -2)
     estimate, label = by_point(result, "estimate")[0], series_labels(result, list(result.sweep))[0]
     last = np.flatnonzero(~np.isnan(estimate[:, 0]))[-1]
@@ -81,15 +82,15 @@ def draw_field(figure: "Figure", result: Result) -> None:
 def _draw_map(
     axes: "Axes", result: Result, values: np.ndarray, colours: str, low: float, high: float
 ) -> None:
+    from matplotlib.tri import Triangulation
+
     points, triangles, sensors = (
         by_point(result, n)[0] for n in ("vertices", "triangles", "sensor_positions")
     )
     real, triangles = ~np.isnan(points[:, 0]), triangles[~np.isnan(triangles[:, 0])].astype(int)
     x, y = points[real].T
     image = axes.tripcolor(
-        x,
-        y,
-        triangles,
+        Triangulation(x, y, triangles),
         values[real],
         shading="gouraud",
         cmap=colours,

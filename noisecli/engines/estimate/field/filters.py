@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_solve, cholesky
+from scipy.linalg import cho_factor, cho_solve
 
 from noisecli.engines.estimate.estimator import Estimator, Samples, Status, Track
 from noisecli.engines.estimate.field.reduced import ReducedWindow, most_probable
@@ -80,8 +80,12 @@ class LocalModel:
 
 
 class FastFilter(FieldFilter):
-    """Two stages. One small MH-MAP filter per sensor estimates the value there. Least squares
-    then fits the field to those values, each with its `sensor_weight`, by a fixed factorisation.
+    """Two stages. One small MH-MAP filter per sensor estimates the value there, and least squares
+    then fits the field to those values, each with its `sensor_weight`.
+
+    Once the field has passed a threshold, that sensor's own estimate stays behind at it. So with
+    `gating` a value is used only if the sensor switched within the window, or the model
+    contradicts its reading.
     """
 
     def __init__(
@@ -91,6 +95,7 @@ class FastFilter(FieldFilter):
         prior: ArrayLike,
         local: LocalModel,
         sensor_weight: ArrayLike,
+        gating: bool = True,
     ) -> None:
         super().__init__(window, sensors, prior)
         size = local.order + 1
@@ -113,11 +118,11 @@ class FastFilter(FieldFilter):
                 strict=True,
             )
         ]
-        self._variances = np.tile(
-            1 / sensors.for_each(sensor_weight, "sensor_weight"), self.horizon + 1
-        )
-        self._factor = cholesky(window.covariance + np.diag(self._variances), lower=True)
-        self._seen = np.empty((0, sensors.count), bool)
+        variances = 1 / sensors.for_each(sensor_weight, "sensor_weight")
+        self._system = window.covariance + np.diag(np.tile(variances, self.horizon + 1))
+        self._gating, self._biases = gating, sensors.biases
+        self._recent = np.empty((0, 3, sensors.count))  # Each sample's level and limits.
+        self._used, self._factors = np.empty(0, int), (np.empty((0, 0)), False)
 
     def _evidence(self, samples: Samples) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         values, statuses = [], []
@@ -126,19 +131,24 @@ class FastFilter(FieldFilter):
             outputs, status = local.window_outputs(Samples(samples.times, samples.inputs, *own))
             values.append(outputs)
             statuses.append(status)
+        new = np.stack([samples.levels, samples.low - self._biases, samples.high - self._biases], 1)
+        failed = np.any(statuses, axis=0)
         for t, window in enumerate(np.concatenate(values, axis=2)):
-            self._seen = np.r_[self._seen[-self.horizon :], ~np.isnan(samples.levels[t : t + 1])]
-            # A sensor that was silent for the whole window has only its old value to offer.
-            heard = np.where(self._seen.any(axis=0), window, np.nan)
-            yield heard, np.array([status[t] for status in statuses])
+            self._recent = np.concatenate([self._recent[-self.horizon :], new[t : t + 1]])
+            yield window, failed[t]
 
     def _fit(self, free: np.ndarray, *evidence: np.ndarray) -> tuple[np.ndarray, bool]:
-        (values, statuses), size = evidence, len(free)
-        gap = values.ravel()[:size] - free
-        heard, factor = np.flatnonzero(~np.isnan(gap)), self._factor[:size, :size]
-        if len(heard) < size:
-            covariance = self.reduced.covariance[np.ix_(heard, heard)]
-            factor = cholesky(covariance + np.diag(self._variances[heard]), lower=True)
-        alpha = np.zeros(size)
-        alpha[heard] = cho_solve((factor, True), gap[heard], check_finite=False)
-        return alpha, not statuses.any()
+        (values, failed), (levels, low, high) = evidence, self._recent.swapaxes(0, 1)
+        if self._gating:
+            predicted = free.reshape(levels.shape)
+            switched = np.fmax.reduce(levels) > np.fmin.reduce(levels)
+            wanted = switched | (predicted < low) | (predicted >= high)
+        else:
+            wanted = np.broadcast_to(~np.isnan(levels).all(axis=0), levels.shape)
+        used, alpha = np.flatnonzero(wanted), np.zeros(len(free))
+        if not np.array_equal(used, self._used):
+            self._used, self._factors = used, cho_factor(self._system[np.ix_(used, used)])
+        alpha[used] = cho_solve(
+            self._factors, values.ravel()[used] - free[used], check_finite=False
+        )
+        return alpha, not failed

@@ -78,7 +78,7 @@ class Mesh:
         return np.einsum("kc,kcd->kd", np.column_stack([1 - s - t, s, t]), chosen)
 
     def interpolation(self, points: np.ndarray) -> tuple[csr_array, np.ndarray]:
-        """The matrix from vertex values to values at (k, 2) points, and each one's distance outside.
+        """The matrix from vertex values to those at (k, 2) points, and their distances outside.
 
         A point outside, as on a curved edge that the mesh cuts short, takes a value from the edge.
         """
@@ -97,7 +97,7 @@ class Mesh:
 def _nearest(
     corners: np.ndarray, candidates: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Among each point's candidate triangles the best, the point's weights in it, and its distance."""
+    """For each point the best candidate triangle, its weights there, and its distance from it."""
     spokes = corners[candidates] - points[:, None, None]
     weights = _cross(np.roll(spokes, -1, axis=2), np.roll(spokes, -2, axis=2))
     weights /= weights.sum(axis=2, keepdims=True)

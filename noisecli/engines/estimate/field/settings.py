@@ -89,7 +89,7 @@ class FieldSection(Section):
     mesh: WrittenMesh
     diffusivity: NonNegative
     dirichlet: dict[str, Formula] = {}  # noqa: RUF012 (pydantic copies it)
-    """The value on each named boundary, an expression in x and y. At a shared vertex the later wins."""
+    """The value on each named boundary, in x and y. At a shared vertex the later one wins."""
     initial: Formula | None = None
     """The true field at t = 0, in x and y. Simulations only, as are dt and duration."""
     dt: Positive | None = None
@@ -134,7 +134,8 @@ class FieldSensors(Section):
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
-        if self.one_of("count", "positions") == "positions" and np.shape(self.positions)[1] != 2:
+        self.one_of("count", "positions")
+        if self.positions is not None and self.positions.shape[1] != 2:
             raise Problem("expected one row [x, y] for each sensor", "positions")
         for name in ("thresholds", "noise"):
             with at(name):
@@ -169,6 +170,8 @@ class FieldEstimator(Section):
     process_weight: Positive
     order: Annotated[Integer, within(0, 1)] = default("0")
     """For fast_mhmap, K: a sensor's value (0) or its slope (1) is nearly constant."""
+    gating: bool = True
+    """For fast_mhmap: leave out a sensor whose steady reading agrees with the model."""
     local_arrival_weight: Weights | None = None
     """For fast_mhmap's first stage: a number, or one each for the value and the slope."""
     local_process_weight: Weights | None = None

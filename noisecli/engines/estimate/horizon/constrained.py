@@ -43,8 +43,8 @@ class ConstrainedSolver:
         free, self.multiplier = window.x.copy(), 0.0
         if not np.isfinite(free).all():
             return Status.UNCONVERGED
-        for self.enforced, status in self._attempts:
-            window.x[:] = free
+        for enforced, status in self._attempts:
+            self.enforced, window.x[:] = enforced, free
             if self._excess(length)[0] <= TOLERANCE:
                 return status if converged else Status.UNCONVERGED
             window.x[:] = start

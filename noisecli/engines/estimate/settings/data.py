@@ -1,6 +1,6 @@
 """The `data` section: a recorded log, or one that arrives on standard input."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -103,7 +103,7 @@ class DataSection(Section):
         return "file"
 
 
-def clock_warnings(clock: Sequence[float] | np.ndarray | None, dt: float) -> list[str]:
+def clock_warnings(clock: np.ndarray | None, dt: float) -> list[str]:
     """Rows are taken to be dt apart; say so if the file's own times disagree."""
     if clock is None or len(clock) < 2:
         return []

@@ -1,0 +1,80 @@
+"""The time and peak memory of whole commands: python benchmarks/measure.py [WORD...]
+
+Each runs in its own process with one worker, after a first run has compiled the kernels.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+Case = tuple[str, str, dict[str, object], Path | None]
+
+
+def heater_log(folder: Path, rows: int) -> Path:
+    """The bundled log's last two periods, repeated."""
+    lines = (CONFIGS / "heater.csv").read_text().splitlines()[-560:]
+    path = folder / f"{rows}.csv"
+    with path.open("w") as file:
+        file.write("time,power,temperature\n")
+        file.writelines(f"{t},{lines[t % 560].partition(',')[2]}\n" for t in range(rows))
+    return path
+
+
+def cases(folder: Path) -> Iterator[Case]:
+    heater: dict[str, object] = {"estimator.arrival": "adaptive"}
+    for rows in (10_000, 100_000, 1_000_000):
+        log = {"data.file": str(heater_log(folder, rows))}
+        yield f"log of {rows:,} rows, horizon 30", "estimate-heater", heater | log, None
+    for horizon in (300, 3000):
+        log = {"data.file": str(heater_log(folder, 100_000)), "estimator.horizon": horizon}
+        yield f"log of 100,000 rows, horizon {horizon:,}", "estimate-heater", heater | log, None
+    for rows in (10_000, 100_000):
+        live = heater | {"data.file": "-"}
+        yield f"live, {rows:,} rows", "estimate-heater", live, heater_log(folder, rows)
+    mesh = {"rectangle": {"width": 3, "cells": 100}}
+    for method in ("fast_mhmap", "mhmap"):
+        large = {"field.mesh": mesh, "estimator.mesh": mesh, "sensors.count": 100, "trials": 0}
+        label = f"field, 10,201 vertices, 100 sensors, 121 samples, {method}"
+        yield label, "estimate-field", large | {"estimator.method": method}, None
+    for trials in (10**7, 10**8):
+        yield f"zeno, {trials:,} trials", "zeno-table", {"p1": 0.5, "trials": trials}, None
+    for statistics, sites in (("two_level", 10), ("boson", 200)):
+        chain = {"chain": {"sites": sites, "coupling": 0.5}}
+        network = {"statistics": statistics, "hamiltonian": chain, "dephasing": 0.6}
+        given = {"network": network, "sink.site": sites - 1, "dephasing": 0, "trials": 0}
+        yield f"steady transport, {sites} sites, {statistics}", "transport-disorder", given, None
+
+
+def measure(config: str, overrides: dict[str, object], stdin: Path | None) -> tuple[float, float]:
+    """Seconds and peak megabytes."""
+    command = [sys.executable, "-m", "noisecli", "run", str(CONFIGS / f"{config}.yaml")]
+    command += [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
+    with tempfile.TemporaryDirectory() as folder, (stdin or Path(os.devnull)).open() as source:
+        start = time.perf_counter()
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        job = subprocess.Popen([*command, "--workers=1"], stdin=source, cwd=folder, **quiet)
+        _, status, usage = os.wait4(job.pid, 0)
+    if status:
+        sys.exit(f"failed: {command}")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 977)
+
+
+def main() -> None:
+    measure("estimate-heater", {}, None)
+    measure("estimate-field", {"trials": 0}, None)
+    print("| run | seconds | peak MB |\n|---|---:|---:|")
+    with tempfile.TemporaryDirectory() as folder:
+        for label, *case in cases(Path(folder)):
+            if not sys.argv[1:] or any(word in label for word in sys.argv[1:]):
+                seconds, megabytes = measure(*case)
+                print(f"| {label} | {seconds:.1f} | {megabytes:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
