@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := estimate-heater transport-fmo zeno-table heat-qubit entropy-gate
 
-.PHONY: install demo test lint test-install
+.PHONY: install demo test lint test-install bench
 
 install: .venv/.installed
 
@@ -16,6 +16,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.installed
+	$(BIN)/python benchmarks/measure.py
 
 # Needs a package index, so it is not part of `make test`.
 test-install:

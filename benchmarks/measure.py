@@ -31,7 +31,7 @@ def cases(folder: Path) -> Iterator[Case]:
     for rows in (10_000, 100_000, 1_000_000):
         log = {"data.file": str(heater_log(folder, rows))}
         yield f"log of {rows:,} rows, horizon 30", "estimate-heater", heater | log, None
-    for horizon in (300, 3000):
+    for horizon in (100, 300):
         log = {"data.file": str(heater_log(folder, 100_000)), "estimator.horizon": horizon}
         yield f"log of 100,000 rows, horizon {horizon:,}", "estimate-heater", heater | log, None
     for rows in (10_000, 100_000):

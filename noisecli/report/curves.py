@@ -42,6 +42,7 @@ def draw_panels(figure: "Figure", result: Result, panels: Panels) -> None:
 
 def series_labels(result: Result, keys: list[str]) -> list[str]:
     """A label for each combination of these swept keys, the last varying fastest."""
+    keys = [key for key in keys if len(result.sweep[key]) > 1]
     short = short_keys(list(result.sweep))
     texts = [[f"{short[k]} = {v[:30]}" for v in distinct(result.sweep[k].tolist())] for k in keys]
     return [", ".join(parts) for parts in itertools.product(*texts)]
