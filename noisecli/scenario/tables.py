@@ -16,6 +16,7 @@ _HEADER_SEARCH = 100
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _READINGS = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]+[!?])(?![^\s,;|])")
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 Row = tuple[int, list[str]]
@@ -170,13 +171,18 @@ def _complex(line: int, cell: str) -> complex:
         )
     except ValueError:
         value = np.nan
-    if not np.isfinite(value) or "_" in cell or not re.search("[0-9]", cell):
+    # Python puts brackets round a complex number, but a spreadsheet round a negative one.
+    bracketed = cell.startswith("(") and not re.search("[ij]", cell)
+    if not np.isfinite(value) or "_" in cell or bracketed or not re.search("[0-9]", cell):
         raise ValueError(f"line {line}: expected a number, found '{cell}'")
     return value
 
 
 def _is_label(cell: str) -> bool:
-    return cell.lower() not in {"nan", "inf", "na"} and not re.match(r"[-+\u2212(.]*[0-9]", cell)
+    """Whether a cell is surely a name, and not a missing or a spoiled number."""
+    if cell.lower() in (_MISSING - {""}) | {"inf", "-inf"} or _SPREADSHEET_ERROR.match(cell):
+        return False
+    return not re.search(r"^[-+\u2212(.]*\d|\d[.,]\d+$", cell)
 
 
 def _with_decimal_points(cells: list[tuple[int, str]], delimiter: str) -> list[tuple[int, str]]:
@@ -238,8 +244,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    start = line.lstrip()[:4]
-    return start.startswith(("#", "%")) and start.lower() != "#n/a"
+    return line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def _matches(name: str, header: list[str]) -> list[int]:

@@ -173,3 +173,17 @@ def test_the_schema_takes_every_example_and_refuses_a_misprint(cli):
         scenario = yaml.safe_load(path.read_text("utf-8"))
         validator.validate(scenario)
         assert not validator.is_valid(scenario | {"trails": 3})
+
+
+@pytest.mark.parametrize("cell", ["(1.5)", "#DIV/0!", "n/a", "about 0.25", "\uff10.\uff15"])
+def test_a_spoiled_first_number_is_neither_a_label_nor_a_comment(cell):
+    with pytest.raises(ValueError, match="line 2: expected a number"):
+        read_matrix(f"gap\n{cell}\n0.5\n".encode())
+
+
+def test_a_spreadsheet_error_in_another_column_does_not_drop_the_row():
+    assert read_table(b"t,y\n0,1\n#REF!,0\n# note\n2,1\n", ["y"]).readings("y").tolist() == [
+        1,
+        0,
+        1,
+    ]
