@@ -83,7 +83,7 @@ class Exponential(Continuous):
 
     def phase_change(self, frequency: np.ndarray) -> np.ndarray:
         x = frequency * self.mean
-        return -(x**2 + 1j * x) / (1 + x**2)
+        return -1j * x / (1 + 1j * x)
 
 
 @dataclass(frozen=True)
@@ -281,6 +281,8 @@ def waiting_time(law: Distribution) -> Distribution:
                 "add `low: 0` to cut it off there"
             )
         return Normal(law.mean, law.std, 0.0)
+    if isinstance(law, Logistic) and law.start < 0:
+        raise ValueError("an interval cannot be negative, but a logistic tail is; use `normal`")
     lowest = law.start if isinstance(law, Continuous) else 0.0
     if isinstance(law, Discrete):
         lowest = law.values.min()

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import coo_array, sparray
 
 from noisecli.compiled import inner, kernel
+from noisecli.quantum.spectrum import centred
 
 FINE_RUNGS = 17
 """A tick is at most 2^-17 of the fastest time scale."""
@@ -65,7 +66,7 @@ class Unravelling:
     ) -> None:
         jumps = sorted(jumps, key=lambda jump: jump.source)
         operators = [coo_array(jump.operator) for jump in jumps]
-        generators = [-1j * (h - h.diagonal().mean() * np.eye(len(h))) for h in hamiltonians]
+        generators = [-1j * centred(h) for h in hamiltonians]
         for jump, operator in zip(jumps, operators, strict=True):
             generators[jump.source] -= (operator.conj().T @ operator).toarray() / 2
         fastest = max(np.abs(generator).sum(axis=0).max() for generator in generators) or 1.0

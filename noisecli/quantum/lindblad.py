@@ -7,6 +7,8 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import csr_array, kron
 
+from noisecli.quantum.spectrum import centred
+
 _FLOPS = 1e10
 _STEP = 4.0
 """The norm of one Taylor step. Its largest term, about 10, costs one digit."""
@@ -20,7 +22,7 @@ class Lindblad:
         self, hamiltonian: np.ndarray, jumps: Sequence[np.ndarray], duration: float
     ) -> None:
         self.size = len(hamiltonian)
-        self._hamiltonian = hamiltonian - hamiltonian.diagonal().mean() * np.eye(self.size)
+        self._hamiltonian = centred(hamiltonian)
         self._jumps, self._duration = jumps, duration
         self._dense = [np.count_nonzero(jump) > 4 * self.size for jump in jumps]
         rate = 2 * _norm(self._hamiltonian) + 2 * sum(_norm(jump) ** 2 for jump in jumps)

@@ -34,6 +34,10 @@ def draw_panels(figure: "Figure", result: Result, panels: Panels) -> None:
     ):
         legend |= (draw_curves if result.sweep else _one_point)(axes, result, names)
         axes.set_ylabel(label)
+    draw_legend(figure, legend)
+
+
+def draw_legend(figure: "Figure", legend: dict[str, Any]) -> None:
     legend = dict(sorted(legend.items(), key=lambda entry: entry[0] == _SAMPLED))
     if len(legend) > 1:
         columns = max(int(figure.get_figwidth() * 13) // (max(map(len, legend)) + 4), 1)

@@ -53,17 +53,23 @@ def assemble(
         arrays=values,
         dims=dims,
         descriptions=descriptions,
-        headline=tuple(stored_name(name, sweep) for name in plan.kind.headline if name in names),
+        headline=(),
         notes=(),
         warnings=(*plan.warnings, *renamed, *_warnings(plan, findings)),
         provenance=provenance,
     )
-    review = plan.kind.review(result)
+    review = plan.kind(plan.scenario.settings(0)).review(result)
     for name, value in review.values.items():
         stored = stored_name(name, sweep)
         values[stored], dims[stored] = value, tuple(sweep)
-        descriptions[stored] = plan.kind.quantities[name].description
-    return replace(result, notes=tuple(review.notes), warnings=(*result.warnings, *review.warnings))
+        descriptions[stored] = quantity_of(name, plan.kind.quantities).description
+    headline = (stored_name(name, sweep) for name in plan.kind.headline if name in result)
+    return replace(
+        result,
+        headline=tuple(headline),
+        notes=tuple(review.notes),
+        warnings=(*result.warnings, *review.warnings),
+    )
 
 
 def _stack(name: str, shape: tuple[int, ...], findings: list[Findings]) -> np.ndarray:

@@ -28,6 +28,7 @@ class Computer:
         self.scenario, self.kind = scenario, kind
         self._current: tuple[int, Task] | None = None
 
+    @np.errstate(all="ignore")  # What comes of an overflow is reported by name, later.
     def compute(self, unit: Unit, progress: Progress = lambda fraction: None) -> Outcome:
         try:
             task = self._task(unit.point)

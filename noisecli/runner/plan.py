@@ -15,7 +15,7 @@ from noisecli.runner import machine
 from noisecli.runner.fingerprint import Fingerprint
 from noisecli.runner.task import Cost, Task
 from noisecli.scenario.document import Document
-from noisecli.scenario.fields import describe
+from noisecli.scenario.fields import Problem, describe
 from noisecli.scenario.files import InputFiles
 from noisecli.scenario.scenario import Scenario
 from noisecli.scenario.sources import Source, read_source
@@ -131,6 +131,10 @@ def make_plan(source: Source, overrides: Mapping[str, Any], command: str | None 
             points.append(Point(settings.trials * kind.sampled, settings.keep_trials, job.cost()))
             unused_trials |= settings.trials > points[-1].trials
     sweep = [(axis.key, axis.labels) for axis in scenario.axes]
+    try:
+        job.check_sweep(dict(sweep))
+    except Problem as problem:
+        raise document.error(problem.key, str(problem)) from None
     fingerprint.add([engine, task, sweep, scenario.files.hashes()])
     warnings = [
         f"the parameter '{name}' is swept or set, but no setting uses it"

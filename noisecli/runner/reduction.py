@@ -30,6 +30,14 @@ class Reduction:
                 values[f"{name}_se"] = estimate.error
                 if np.ndim(estimate.value) == 0 and (name in kind.headline or name.endswith("_mc")):
                     warnings += self._doubts(name, estimate, trials)
+        lost = [
+            n
+            for n, v in values.items()
+            if n not in self.exact.values and np.ndim(v) and np.isnan(v).all() and np.size(v)
+        ]
+        lost += [n for n, v in self.exact.values.items() if np.ndim(v) == 0 and np.isnan(v)]
+        if (lost := [name for name in lost if not name.endswith("_se")]) and not warnings:
+            warnings.append(f"{', '.join(lost)} could not be computed for this input")
         return Findings(values, self.exact.axes, warnings)
 
     def _doubts(self, name: str, estimate: Estimate, trials: int) -> Iterator[str]:
@@ -44,8 +52,8 @@ class Reduction:
             # Five standard errors, widened as Student's t is for few trials.
             if abs(value - exact) > 5 * error * (1 + 10 / (trials - 1)) + floor:
                 yield (
-                    f"{name} = {value:.6g} ± {error:.2g} disagrees with the exact {twin} = "
-                    f"{exact:.6g}; outcomes too rare for {trials:,} trials may carry the average"
+                    f"{name} disagrees with the exact {twin} = {exact:.6g} by {value - exact:.2g} ± "
+                    f"{error:.2g}; outcomes too rare for {trials:,} trials may carry the average"
                 )
                 return
         if trials >= 100 and estimate.carriers < MIN_CARRIERS and error > floor:

@@ -133,8 +133,12 @@ class Task(ABC, Generic[OwnSettings]):
         """The Monte Carlo results, from the moments of the values that `batch` gives."""
         raise NotImplementedError
 
-    @staticmethod
-    def review(result: "Result") -> Review:
+    def check_sweep(self, sweep: Mapping[str, np.ndarray]) -> None:
+        """Raise a `Problem` if the settings refer to points that the sweep lacks."""
+        return
+
+    def review(self, result: "Result") -> Review:
+        """Asked of the first point's task."""
         return Review()
 
     @property

@@ -13,78 +13,43 @@ from pydantic import (
 )
 
 from noisecli.quantum.checks import hermitian, positive_definite, square, trace_preserving, unitary
+from noisecli.scenario import graphs
 from noisecli.scenario.fields import (
     Complex,
-    Complexes,
     ComplexList,
     ComplexRows,
     Form,
-    Index,
-    Integer,
     Problem,
-    Reals,
     Scope,
-    Section,
     Text,
     WrittenAs,
     at,
     default,
     describe,
-    for_each,
     scope_of,
     shape_in_words,
-    within,
 )
 from noisecli.scenario.tables import read_matrix
 
 MAX_QUBITS = 12
-MAX_DIMENSION = 2**MAX_QUBITS
+_FORMS = (
+    "matrix",
+    "diag",
+    "pauli",
+    "chain",
+    "ring",
+    "lattice",
+    "complete",
+    "random",
+    "graph",
+    "file",
+)
 _PAULI = {
     "I": np.eye(2, dtype=complex),
     "X": np.array([[0, 1], [1, 0]], complex),
     "Y": np.array([[0, -1j], [1j, 0]]),
     "Z": np.array([[1, 0], [0, -1]], complex),
 }
-
-
-class Sites(Section):
-    sites: Annotated[Integer, within(1, MAX_DIMENSION)]
-    energies: Reals = default("0")
-    """One number for all sites, or one for each."""
-
-    def diagonal(self) -> np.ndarray:
-        with at("energies"):
-            return np.diag(for_each(self.energies, self.sites, "site")).astype(complex)
-
-
-class Chain(Sites):
-    coupling: Complexes
-    """H[i, i + 1]: one number for all links, or one for each."""
-
-    def matrix(self) -> np.ndarray:
-        with at("coupling"):
-            upper = np.diag(for_each(self.coupling, self.sites - 1, "link"), 1)
-        return self.diagonal() + upper + upper.conj().T
-
-
-class Graph(Sites):
-    couplings: list[tuple[Index, Index, Complex]]
-    """Each [i, j, g] sets H[i, j] = g and H[j, i] to its conjugate."""
-
-    def matrix(self) -> np.ndarray:
-        matrix = self.diagonal()
-        seen = set()
-        for index, (i, j, coupling) in enumerate(self.couplings):
-            with at("couplings", index):
-                if max(i, j) >= self.sites:
-                    raise ValueError(f"no site {max(i, j)}; sites run from 0 to {self.sites - 1}")
-                if i == j:
-                    raise ValueError("a site cannot couple to itself; use `energies`")
-                if (i, j) in seen:
-                    raise ValueError(f"sites {i} and {j} are already coupled; list each pair once")
-            seen |= {(i, j), (j, i)}
-            matrix[i, j], matrix[j, i] = coupling, np.conj(coupling)
-        return matrix
 
 
 class OperatorForm(Form):
@@ -94,8 +59,12 @@ class OperatorForm(Form):
     diag: ComplexList | None = None
     pauli: dict[str, Complex] | None = None
     """Coefficients of Pauli strings; the first letter is the most significant qubit."""
-    chain: Chain | None = None
-    graph: Graph | None = None
+    chain: graphs.Chain | None = None
+    ring: graphs.Ring | None = None
+    lattice: graphs.Lattice | None = None
+    complete: graphs.Complete | None = None
+    random: graphs.Random | None = None
+    graph: graphs.Graph | None = None
     file: Text | None = None
     """A CSV or .npy file, relative to the scenario."""
     scale: Complex = default("1")
@@ -104,18 +73,17 @@ class OperatorForm(Form):
     def expand(cls, raw: Any) -> Any:
         if not isinstance(raw, list | dict):
             raise ValueError(
-                "expected a list of rows, or one of matrix, diag, pauli, chain, graph, file; "
-                f"found {describe(raw)}"
+                f"expected a list of rows, or one of {', '.join(_FORMS)}; found {describe(raw)}"
             )
         return {"matrix": raw} if isinstance(raw, list) else raw
 
     def build(self, scope: Scope) -> np.ndarray:
-        kind = self.one_of("matrix", "diag", "pauli", "chain", "graph", "file")
+        kind = self.one_of(*_FORMS)
         value = getattr(self, kind)
         with at(kind):
             if kind == "diag":
-                if len(value) > MAX_DIMENSION:
-                    raise ValueError(f"at most {MAX_DIMENSION} entries, found {len(value)}")
+                if len(value) > graphs.MAX_DIMENSION:
+                    raise ValueError(f"at most {graphs.MAX_DIMENSION} entries, found {len(value)}")
                 value = np.diag(value)
             elif kind == "pauli":
                 value = _pauli_sum(value)
@@ -124,7 +92,7 @@ class OperatorForm(Form):
                 if value.ndim != 2:
                     raise ValueError(f"expected a matrix, found an array of shape {value.shape}")
             elif kind != "matrix":
-                value = value.matrix()
+                value = value.build(scope)
         with np.errstate(all="ignore"):
             matrix = (self.scale * value).astype(complex)
         if not np.abs(matrix).max() < 1e150:

@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from noisecli.scenario.document import as_yaml
-from noisecli.scenario.fields import Scope, at, describe
+from noisecli.scenario.fields import LIST, ReadBy, Scope, at, describe
 
 MAX_POINTS = 1_000_000
 
@@ -63,3 +63,11 @@ def _labels(values: list[Any], scope: Scope) -> np.ndarray:
     except ValueError:
         texts = [v if isinstance(v, str) else as_yaml(v, one_line=True) for v in values]
         return np.array(texts, dtype=object)
+
+
+def _grid(scope: Scope, raw: Any) -> np.ndarray:
+    return scope.array(Axis.read("", raw, scope).values, 1, scope.real)
+
+
+Grid = Annotated[np.ndarray, ReadBy(_grid, {"anyOf": [LIST, {"type": "object"}]})]
+"""Numbers that are written as the values of a swept key are."""

@@ -61,7 +61,8 @@ def test_the_gate_in_closed_form(run):
 
 
 def test_an_empty_level_lowers_the_exponential_average(run):
-    result = run(scenario([1, 0], {"hamiltonian": {"pauli": {"X": 1}}, "duration": 0.4}))
+    channel = {"hamiltonian": {"pauli": {"X": 1}}, "duration": 0.4}
+    result = run(scenario([1, 0], channel), {"sweep.system.state": [[1, 0], ["cos(pi/2)", 1]]})
     assert_allclose(result["exp_average"], np.cos(0.4) ** 4 + np.sin(0.4) ** 4, 1e-13)
 
 
@@ -86,3 +87,10 @@ def test_quantum_jumps_against_the_master_equation(run):
     channel = {"hamiltonian": random_hermitian(rng, 3), "jumps": jumps, "duration": 0.9}
     result = run(scenario([0.8, 0.15, 0.05], channel), trials=200_000)
     assert_sampled(result, "sigma_moments_mc", result["sigma_moments"])
+
+
+def test_a_twin_that_cannot_finish_costs_no_exact_value(run):
+    channel = {"jumps": [{"operator": {"pauli": {"X": 1}}, "rate": 1e7}], "duration": 1}
+    result = run(scenario([0.25, 0.75], channel), trials=1)
+    assert_allclose(result["sigma_mean"], 0.25 * np.log(0.5) + 0.75 * np.log(1.5), 1e-7)
+    assert any("sigma_mean_mc is undefined" in text for text in result.warnings)

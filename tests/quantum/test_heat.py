@@ -145,3 +145,12 @@ def test_magnified_rounding_is_reported(run):
     given = {"system.hamiltonian": hamiltonian, "measurement.observable": hamiltonian, "beta": 60}
     result = run(QUBIT, given | {"excited": 0.5, "a": 0}, trials=0)
     assert any("exp_average may be off" in text for text in result.warnings)
+
+
+def test_a_far_level_does_not_merge_the_others(run):
+    given = {
+        "system": {"hamiltonian": {"diag": [0, 100, 3e15]}, "state": {"basis": 0}},
+        "measurement.observable": [[0, 1, 0], [1, 0, 0], [0, 0, 5]],
+    }
+    result = run(QUBIT, given | {"a": 0, "excited": 0}, trials=0)
+    assert_allclose([result["heat_mean"].item(), result["heat_variance"].item()], [50, 2500], 1e-12)

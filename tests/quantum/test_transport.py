@@ -1,69 +1,19 @@
-import mpmath as mp
 import numpy as np
 import pytest
 import qutip
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from networks import chain, on, precise_dwell, qutip_model, random_network, source_at_0
 from numpy.testing import assert_allclose
-from support import CONFIGS, assert_sampled, random_density, random_hermitian, seeds
+from support import CONFIGS, assert_sampled, random_density, seeds
 
 from noisecli import InputError
 from noisecli.engines.transport import two_level
 from noisecli.engines.transport.network import Network, Source
-from noisecli.engines.transport.single import boson_steady_state, transfer
+from noisecli.engines.transport.single import Residence, boson_steady_state, transfer
 
 DIAMOND = CONFIGS / "transport-diamond.yaml"
-
-
-def on(site, value, size):
-    return value * np.eye(size)[site]
-
-
-def chain(size, coupling=1.0):
-    return coupling * (np.eye(size, k=1) + np.eye(size, k=-1))
-
-
-def random_network(rng, size):
-    dephasing, loss = rng.uniform(0, 1, (2, size)) * (rng.random((2, size)) < 0.5)
-    return Network(random_hermitian(rng, size), dephasing, loss, on(-1, 0.8, size))
-
-
-def source_at_0(size, occupation=0.3):
-    return Source(on(0, 0.5, size), np.full(size, occupation))
-
-
-def qutip_model(network, source, levels):
-    sites = range(network.size)
-    a = [qutip.expand_operator(qutip.destroy(levels), [levels] * network.size, i) for i in sites]
-    hamiltonian = sum(network.hamiltonian[i, j] * a[i].dag() * a[j] for i in sites for j in sites)
-    down = network.loss + network.sink + source.rate + source.injection
-    jumps = []
-    for i in sites:
-        rated = (
-            (down[i], a[i]),
-            (source.injection[i], a[i].dag()),
-            (network.dephasing[i], a[i].dag() * a[i]),
-        )
-        jumps += [np.sqrt(rate) * operator for rate, operator in rated]
-    return hamiltonian, jumps, [lower.dag() * lower for lower in a]
-
-
-def precise_dwell(network, state):
-    """∫ρ dt and ∫tρ dt on the diagonal, from the N² × N² equation at 60 digits."""
-    size = network.size
-    with mp.workdps(60):
-        h, generator = mp.matrix(network.hamiltonian.tolist()), mp.zeros(size**2)
-        removal = [mp.mpf(a) + b for a, b in zip(network.loss, network.sink, strict=True)]
-        for i, j in np.ndindex(size, size):
-            dephasing = (mp.mpf(network.dephasing[i]) + network.dephasing[j]) * (i != j)
-            generator[i * size + j, i * size + j] += (removal[i] + removal[j] + dephasing) / 2
-            for k in range(size):
-                generator[i * size + j, k * size + j] += 1j * h[i, k]
-                generator[i * size + j, i * size + k] -= 1j * h[k, j]
-        first = mp.lu_solve(generator, mp.matrix(state.ravel().tolist()))
-        moments = first, mp.lu_solve(generator, first)
-        return np.array([[float(m[i * (size + 1)].real) for i in range(size)] for m in moments])
 
 
 @settings(max_examples=10)
@@ -73,9 +23,11 @@ def test_two_level_sites_against_qutip_by_both_solvers(seed, size):
     hamiltonian, jumps, numbers = qutip_model(network, source, 2)
     expected = qutip.expect(numbers, qutip.steadystate(hamiltonian, jumps))
     assert_allclose(two_level.two_level_steady_state(network, source).populations, expected, 1e-9)
-    liouvillian = two_level.Liouvillian(network, source)
+    liouvillian = two_level.Liouvillian.two_level(network, source)
     assert_allclose(
-        two_level.by_iterating(liouvillian)[0], two_level.by_factoring(liouvillian)[0], atol=1e-11
+        two_level.by_iterating(network, liouvillian)[0],
+        two_level.by_factoring(liouvillian)[0],
+        atol=1e-11,
     )
 
 
@@ -150,7 +102,7 @@ def test_a_complete_graph_traps_the_excitation_until_it_is_dephased(size):
 
 
 @given(seeds, st.integers(1, 12))
-def test_what_flows_in_flows_out(seed, size):
+def test_what_flows_in_flows_out_with_bosons(seed, size):
     network, source = random_network(np.random.default_rng(seed), size), source_at_0(size)
     found = boson_steady_state(network, source)
     inflow = source.rate @ (source.occupation - found.populations)
@@ -178,7 +130,7 @@ def test_an_unreachable_sink_is_reported(run):
     result = run(CONFIGS / "transport-fmo.yaml", {"network": network, "dephasing": 0}, trials=50)
     assert (result["efficiency"], result["trapped"]) == (0, 1)
     assert np.isnan(result["transfer_time"])
-    assert any("nothing reaches the sink" in text for text in result.warnings)
+    assert any("reaches the sink" in text for text in result.warnings)
 
 
 def test_disorder_on_two_sites_against_its_closed_form(run):
@@ -199,3 +151,114 @@ def test_a_network_too_large_is_refused_with_a_way_out(run):
     given = {"network.hamiltonian": {"chain": {"sites": 24, "coupling": 1}}, "network.dephasing": 0}
     with pytest.raises(InputError, match=r"GB of memory.*boson"):
         run(DIAMOND, given)
+
+
+@given(seeds, st.integers(2, 5), st.booleans())
+def test_currents_balance_at_every_site_with_several_ports(seed, size, bosons):
+    rng = np.random.default_rng(seed)
+    given = random_network(rng, size)
+    network = Network(given.hamiltonian, given.dephasing, given.loss, rng.random(size))
+    source = Source(rng.random(size) * (np.arange(size) < 2), rng.random(size))
+    found = (boson_steady_state if bosons else two_level.two_level_steady_state)(network, source)
+    blocked = 0 if bosons else 2 * source.injection
+    leaving = (network.loss + network.sink + source.rate + blocked) * found.populations
+    assert_allclose(source.injection - leaving, found.currents.sum(axis=1), atol=1e-12)
+
+
+@pytest.mark.parametrize("rate", [1, 1e-3, 1e-5])
+@pytest.mark.parametrize("size", [3, 4, 5])
+def test_symmetric_two_level_networks_with_weak_leads(size, rate):
+    hamiltonian = np.ones((size, size)) + np.eye(size) * (size == 3)
+    network = Network(hamiltonian, 0, 0, on(-1 if size > 3 else 0, rate, size))
+    source = Source(on(0, rate, size), np.ones(size))
+    hamiltonian, jumps, numbers = qutip_model(network, source, 2)
+    step = (qutip.liouvillian(hamiltonian, jumps) * (300 / rate)).expm()
+    late = qutip.expect(numbers, step(qutip.fock_dm([2] * size, [0] * size)))
+    found = two_level.two_level_steady_state(network, source)
+    assert_allclose(found.populations, np.real(late), 1e-6)
+    assert found.error < 1e-7 * found.transmission
+
+
+@pytest.mark.parametrize(
+    ("hamiltonian", "sink", "warned"),
+    [
+        ({"chain": {"sites": 12, "energies": list(range(0, 120, 10)), "coupling": 1}}, 11, True),
+        ({"chain": {"sites": 3, "energies": [0, 1e7, 2e7], "coupling": 1}}, 2, True),
+        ({"ring": {"sites": 12, "coupling": 0.3}}, 3, False),
+        ({"lattice": {"rows": 4, "columns": 3, "coupling": "0.1j", "energies": 0.7}}, 4, False),
+    ],
+)
+def test_only_a_mode_that_is_not_truly_dark_is_reported(run, hamiltonian, sink, warned):
+    given = {"network": {"hamiltonian": hamiltonian}, "dephasing": 0}
+    result = run(CONFIGS / "transport-fmo.yaml", given | {"sink.site": sink})
+    assert any("count as dark" in text for text in result.warnings) == warned
+    assert result["trapped"] > 0.01
+
+
+def test_a_blocked_diamond_transmits_nothing_and_does_not_complain(run):
+    couplings = [[0, 1, "sign * 0.3"], [0, 2, 0.3], [1, 3, 0.3], [2, 3, 0.3]]
+    given = {"sign": -1, "dephasing": 0, "network.hamiltonian.graph.couplings": couplings}
+    result = run(DIAMOND, given | {"network.statistics": "boson"}, trials=0)
+    assert (result["transmission"], result.warnings) == (0, ())
+
+
+@pytest.mark.parametrize(("size", "dephasing"), [(120, 2), (330, 0.003)])
+def test_long_dephased_chains_in_closed_form(size, dephasing):
+    """The resistances of the leads, of ballistic passage and of each dephased link add up."""
+    network = Network(chain(size, 0.5), dephasing, 0, on(-1, 0.5, size))
+    resistance = 2 / 0.5 + (0.5 + (size - 1) * dephasing) / (2 * 0.5**2)
+    assert_allclose(
+        boson_steady_state(network, source_at_0(size)).transmission, 0.3 / resistance, 1e-10
+    )
+
+
+def test_the_schur_form_on_many_exceptional_points():
+    """Sixty critically damped pairs, of which the first sites are dephased."""
+    sink = np.tile([0, 1.0], 60)
+    pair = Network(chain(2, 0.125), [0.5, 0], 0, sink[:2])
+    network = Network(np.kron(np.eye(60), pair.hamiltonian), np.tile(pair.dephasing, 60), 0, sink)
+    assert Residence(network, sink)._lyapunov._triangle is not None
+    dwell, moment = precise_dwell(pair, np.diag([1.0, 0]))
+    found = transfer(network, np.diag(1 - sink) / 60)
+    assert_allclose([found.efficiency, found.time], [1, moment[1] / dwell[1]], 1e-11)
+
+
+def test_a_reference_point_normalises_the_sweep(run, cli):
+    result = run(DIAMOND, {"reference": {"sign": 1, "dephasing": "1 - 1"}}, trials=0)
+    assert_allclose(
+        result["transmission_relative"], result["transmission"] / result["transmission"][0, 0]
+    )
+    each = run(DIAMOND, {"reference": {"dephasing": 0}}, trials=0)["transmission_relative"]
+    assert_allclose(each, result["transmission"] / result["transmission"][:, :1])
+    fibre = CONFIGS / "transport-fibre.yaml"
+    assert (
+        "reference.spread: the sweep does not take"
+        in cli("run", fibre, "--set", "spread=1", status=2).stderr
+    )
+    sampled = run(fibre, {"sweep.detuning": [0], "sweep.spread": [0, 2]})
+    assert_allclose(
+        sampled["transmission_relative_se"],
+        sampled["transmission_se"] / sampled["transmission"][0, 0],
+    )
+
+
+def test_disorder_in_couplings_and_on_chosen_sites(run):
+    """Site 0 feeds two links. Only site 1's energy and its own link are random."""
+    graph = {"sites": 3, "couplings": [[0, 1, "0.4j"], [0, 2, 0.2]]}
+    two_values = {"discrete": {"values": [-0.3, 0.1]}}
+    network = {"statistics": "boson", "hamiltonian": {"graph": graph}, "disorder_sites": [1]}
+    given = {"network": network | {"disorder": two_values, "coupling_disorder": two_values}}
+    result = run(
+        CONFIGS / "transport-disorder.yaml",
+        given | {"dephasing": 0, "sink.site": 1, "network.loss": 0.1},
+        trials=600,
+    )
+    networks = [
+        Network([[0, g * 1j, 0.2], [-g * 1j, energy, 0], [0.2, 0, 0]], 0, 0.1, on(1, 1, 3))
+        for g in (0.1, 0.5)
+        for energy in (-0.3, 0.1)
+    ]
+    expected = np.mean(
+        [boson_steady_state(n, source_at_0(3, 0.1)).populations for n in networks], axis=0
+    )
+    assert_sampled(result, "populations", expected)

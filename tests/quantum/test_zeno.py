@@ -137,3 +137,16 @@ def test_a_twin_that_misses_the_rare_runs_is_reported(run):
     interval = {"discrete": {"values": [1e-3, 1], "probabilities": [1e-7, "1 - 1e-7"]}}
     result = run(qubit(interval, 100), trials=100)
     assert any("p_quenched_mc" in text and "disagrees" in text for text in result.warnings)
+
+
+def test_a_far_level_or_a_common_offset_blurs_nothing_or_says_so(run):
+    far = np.array([[0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 3e15, 0], [0, 0, 0, 4e15]])
+    result = run(qubit(0.1, 10), {"system.hamiltonian": far})
+    assert_allclose(result["p_mean"], np.cos(0.1) ** 20, 1e-13)
+    assert not result.warnings
+    offset = run(qubit(0.1, 10), {"system.hamiltonian.pauli.I": 1e15, "system.state": [1, 0.5]})
+    assert_allclose(
+        [offset["p_mean"], offset["zeno_time"]], [(1 - 0.36 * np.sin(0.1) ** 2) ** 10, 5 / 3], 1e-13
+    )
+    far[1, 2] = far[2, 1] = 1
+    assert "rounding blurs" in run(qubit(0.1, 10), {"system.hamiltonian": far}).warnings[0]

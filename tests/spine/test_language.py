@@ -115,12 +115,21 @@ def test_parsers_answer_or_name_a_cause(text):
             [[5, 1, 0], [1, 5, 2j], [0, -2j, 5]],
         ),
         ("{graph: {sites: 2, couplings: [[1, 0, 1j]]}}", [[0, -1j], [1j, 0]]),
+        ("{graph: {file: links.txt}}", [[0, 0, 0.5], [0, 0, 2], [0.5, 2, 0]]),
+        ("{ring: {sites: 3, coupling: 1j}}", [[0, 1j, -1j], [-1j, 0, 1j], [1j, -1j, 0]]),
+        ("{complete: {sites: 3, coupling: 2, energies: 2}}", np.full((3, 3), 2)),
+        ("{random: {sites: 3, coupling: 1, probability: 1}}", 1 - np.eye(3)),
+        (
+            "{lattice: {rows: 2, columns: 3, coupling: 1, periodic: true}}",
+            np.kron(np.eye(2), 1 - np.eye(3)) + np.kron(1 - np.eye(2), np.eye(3)),
+        ),
         ("{file: h.csv}", [[1.5, 2 + 1j], [2 - 1j, 0]]),
         ("{file: h.npy, scale: 2}", [[0, 2], [2, 6]]),
     ],
 )
 def test_operators(write, written, matrix):
     Path("h.csv").write_text("1,5;2+1i\n2-1i;0\n", "utf-16")
+    write("from to g\n0 2 0.5\n2 1 2\n", "links.txt")
     np.save("h.npy", [[0, 1], [1, 3]])
     assert_array_equal(system_of(write, written).hamiltonian, matrix)
 
@@ -187,3 +196,8 @@ def test_a_spreadsheet_error_in_another_column_does_not_drop_the_row():
         0,
         1,
     ]
+
+
+def test_a_random_graph_has_its_share_of_links(write):
+    graph = system_of(write, "{random: {sites: 100, coupling: 1, probability: 0.2}}").hamiltonian
+    assert abs(graph.real.sum() / 2 - 990) < 5 * (990 * 0.8) ** 0.5

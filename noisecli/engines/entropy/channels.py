@@ -8,6 +8,7 @@ import numpy as np
 
 from noisecli.quantum.lindblad import Lindblad
 from noisecli.quantum.sampling import draw_outcomes
+from noisecli.quantum.spectrum import Spectrum
 
 if TYPE_CHECKING:
     from noisecli.quantum.jumps import Unravelling
@@ -18,7 +19,7 @@ class Channel(Protocol):
         """p[m, k], the probability to find k after starting in m."""
 
     def sample(self, rng: np.random.Generator, starts: np.ndarray) -> np.ndarray:
-        """The final outcome of one run from each of these basis states."""
+        """The final outcome of one run from each of these basis states; −1 if it did not finish."""
 
 
 class KrausChannel:
@@ -49,9 +50,7 @@ class LindbladChannel:
 
     def sample(self, rng: np.random.Generator, starts: np.ndarray) -> np.ndarray:
         runs = self._unravelling.run(rng, np.eye(self.equation.size)[starts])
-        if not runs.finished:
-            raise ArithmeticError("a trajectory needs millions of jumps; use --trials 0")
-        return runs.outcome
+        return runs.outcome if runs.finished else np.full(len(starts), -1)
 
     @cached_property
     def _unravelling(self) -> "Unravelling":
@@ -63,8 +62,6 @@ class LindbladChannel:
 
 def propagator(hamiltonian: np.ndarray, duration: float) -> np.ndarray:
     """e^(−iHt), up to a phase."""
-    centred = hamiltonian - hamiltonian.diagonal().real.mean() * np.eye(len(hamiltonian))
-    energies, vectors = np.linalg.eigh(centred)
-    return (
-        np.eye(len(energies)) + (vectors * np.expm1(-1j * energies * duration)) @ vectors.conj().T
-    )
+    spectrum = Spectrum.of(hamiltonian)
+    turned = spectrum.vectors * np.expm1(-1j * spectrum.values * duration)
+    return np.eye(len(turned)) + turned @ spectrum.vectors.conj().T

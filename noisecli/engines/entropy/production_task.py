@@ -16,6 +16,7 @@ from noisecli.engines.entropy.production import (
 )
 from noisecli.engines.entropy.settings import ProductionSettings
 from noisecli.probability.moments import Moments
+from noisecli.quantum.spectrum import BLURRED, centred
 from noisecli.report.curves import draw_panels
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Task
 from noisecli.store.result import Result
@@ -71,7 +72,12 @@ class EntropyProduction(Task[ProductionSettings]):
 
     def exact(self, progress: Progress) -> Findings:
         moments, local = self.whole.moments(), convolved_moments(self.parts)
-        warnings = []
+        given, warnings = self.settings.channel, []
+        if (
+            given.hamiltonian is not None
+            and np.abs(centred(given.hamiltonian)).max() * (given.duration or 0) > 3e8
+        ):
+            warnings.append(BLURRED)
         if not (drift := np.abs(self.transitions.sum(axis=1) - 1).max()) < 1e-8:
             warnings.append(f"rounding changed the total probability by {drift:.1g}")
         if (excess := np.abs(self.transitions.sum(axis=0) - 1).max()) > 1e-8 + 10 * drift:
@@ -95,10 +101,11 @@ class EntropyProduction(Task[ProductionSettings]):
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         first = rng.choice(len(self.initial), size, p=self.initial)
         last = self.channel.sample(rng, first)
-        sigma = self.whole.sigma[first, last]
+        valid, last = np.where(last < 0, np.nan, 1), np.maximum(last, 0)
+        sigma = valid * self.whole.sigma[first, last]
         return {
             "sigma": sigma,
-            "local": local_sigma(self.parts, first, last),
+            "local": valid * local_sigma(self.parts, first, last),
             "exp": np.exp(-sigma),
             "powers": sigma[:, None] ** ORDERS,
         }

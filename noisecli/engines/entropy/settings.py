@@ -95,4 +95,7 @@ class ProductionSettings(Settings):
         if self.system.state.thermal is not None:
             # No level of a Gibbs state is empty, even where its weight underflows.
             populations = np.maximum(populations, 1e-300)
+        else:
+            # An empty level changes ⟨e^(−σ)⟩ by a finite step, so cos²(π/2) must count as 0.
+            populations[populations < 1e-15] = 0
         return populations / populations.sum()

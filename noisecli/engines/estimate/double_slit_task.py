@@ -194,8 +194,7 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
             "rmse": Estimate.mean(moments["square"]).root(),
         }
 
-    @staticmethod
-    def review(result: Result) -> Review:
+    def review(self, result: Result) -> Review:
         if not (worst := result["undetected"].max()):
             return Review()
         missed = f"up to {worst:.1%} of the trials never detect the observer"

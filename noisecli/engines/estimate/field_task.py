@@ -191,8 +191,7 @@ class Field(PairedTask[FieldSettings]):
         errors = {f"r{name}": Estimate.mean(moments[name]).root() for name in ("mse", "mse_t")}
         return errors | review.counts(moments)
 
-    @staticmethod
-    def review(result: Result) -> Review:
+    def review(self, result: Result) -> Review:
         return review.review_errors(result)
 
     @staticmethod

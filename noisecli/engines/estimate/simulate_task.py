@@ -123,8 +123,7 @@ class Simulate(SimulatedTask[SimulateSettings]):
             results["coverage"] = Estimate.mean(moments["coverage"])
         return results | review.counts(moments)
 
-    @staticmethod
-    def review(result: Result) -> Review:
+    def review(self, result: Result) -> Review:
         return review.review_errors(result)
 
     @staticmethod

@@ -12,7 +12,7 @@ from noisecli.engines.heat.statistics import QUADRATURE_SECONDS, heat_statistics
 from noisecli.engines.heat.transitions import Effort
 from noisecli.probability.distributions import Discrete
 from noisecli.probability.moments import Moments
-from noisecli.quantum.spectrum import Spectrum
+from noisecli.quantum.spectrum import BLURRED, Spectrum
 from noisecli.report.curves import draw_panels
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Task
 from noisecli.scenario.distributions import Interval
@@ -128,7 +128,8 @@ class Statistics(Task[StatisticsSettings]):
     def exact(self, progress: Progress) -> Findings:
         protocol, given = self.protocol, self.settings.measurement
         found = heat_statistics(protocol, self.beta)
-        warnings = []
+        blur = protocol.energy.blur.max()
+        warnings = [BLURRED] if blur and given.interval.tail(1e-7 / blur) > 0.1 else []
         if not found.error < 1e-7:
             warnings.append(
                 f"the exact values did not converge: they may be off by {found.error:.1g} of the "

@@ -1,4 +1,4 @@
 """Noise-assisted quantum transport."""
 
-TASKS = ("steady", "efficiency")
+TASKS = ("steady", "efficiency", "dynamics", "optimize")
 EXAMPLE = "transport-fmo"

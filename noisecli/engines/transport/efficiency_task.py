@@ -3,17 +3,17 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from noisecli.engines.transport import shared
-from noisecli.engines.transport.network import Network
-from noisecli.engines.transport.settings import EfficiencySettings
-from noisecli.engines.transport.single import transfer
+from noisecli.engines.transport import base
+from noisecli.engines.transport.figures import draw_transport
+from noisecli.engines.transport.settings import TransportSettings
+from noisecli.engines.transport.single import NEGLIGIBLE, Transfer, transfer
 from noisecli.probability.moments import Moments
-from noisecli.report.curves import draw_panels
-from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Task
+from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity
+from noisecli.scenario.states import State
 from noisecli.store.result import Result
 
 if TYPE_CHECKING:
@@ -22,22 +22,25 @@ if TYPE_CHECKING:
     from noisecli.engines.transport.trajectories import OneExcitation
 
 _RESULTS = {
-    "efficiency": Quantity("probability that the excitation reaches the sink"),
-    "transfer_time": Quantity("mean time to reach the sink, given that it does"),
+    "efficiency": Quantity("probability that the excitation reaches a sink"),
+    "transfer_time": Quantity("mean time to reach a sink, given that it does"),
     "trapped": Quantity("probability to stay in a dark state for ever"),
     "dwell_time": Quantity("time spent on each site, dark states aside", ("site",)),
+    "currents": Quantity(
+        "net probability to pass from each link's first site to its second", ("link",)
+    ),
 }
 
 
-class Efficiency(Task[EfficiencySettings]):
+class EfficiencySettings(TransportSettings):
+    initial: State
+
+
+class Efficiency(base.TransportTask[EfficiencySettings]):
     model = EfficiencySettings
-    quantities: ClassVar = (
-        _RESULTS
-        | {f"{n}_clean": Quantity(f"{n} without the disorder", q.axes) for n, q in _RESULTS.items()}
-        | {"site": Quantity("site of the network")}
-    )
+    quantities: ClassVar = base.with_clean(_RESULTS)
     per_trial: ClassVar = {
-        "efficiency": "efficiency of one draw of the disorder",
+        "efficiency": "efficiency of one draw of the disorder or the fluctuation",
         "transfer_time": "transfer time of one draw of the disorder",
         "arrived": "1 if this trajectory reached the sink, else 0",
         "arrival_time": "when it did, else 0",
@@ -48,67 +51,74 @@ class Efficiency(Task[EfficiencySettings]):
     )
 
     @cached_property
-    def network(self) -> Network:
-        return self.settings.build_network()
-
-    @cached_property
     def sampler(self) -> "OneExcitation":
         from noisecli.engines.transport.trajectories import OneExcitation  # Loads numba.
 
-        return OneExcitation(self.network, self.settings.initial_state())
+        return OneExcitation(self.network, self.feed)
 
     def cost(self) -> Cost:
-        return shared.single_cost(self.settings)
+        return self.cost_with_trials(*self.solver_cost())
 
     def exact(self, progress: Progress) -> Findings:
-        found = transfer(self.network, self.settings.initial_state())
-        suffix = "" if self.settings.network.disorder is None else "_clean"
-        warnings = shared.doubts(f"efficiency{suffix}", found.efficiency, found.error)
+        found, suffix = transfer(self.network, self.feed), self.suffix
+        warnings = base.doubts(f"efficiency{suffix}", found.efficiency, found.error)
+        if found.almost_dark:
+            warnings.append(f"{base.ALMOST_DARK}, where up to {found.trapped:.3g} more arrives")
         if not warnings and math.isnan(found.time):
-            warnings.append(f"nothing reaches the sink, so transfer_time{suffix} is undefined")
+            warnings.append(
+                f"nothing, or under {NEGLIGIBLE:g}, reaches the sink, so transfer_time{suffix} is undefined"
+            )
         elif not warnings:
             error = found.time_error * abs(found.time)
-            warnings += shared.doubts(f"transfer_time{suffix}", found.time, error)
-        if suffix and not self.settings.trials:
-            warnings.append(shared.NO_TRIALS)
+            warnings += base.doubts(f"transfer_time{suffix}", found.time, error)
+        return self.findings(self._values(found), warnings)
+
+    def _values(self, found: Transfer) -> dict[str, Any]:
         numbers = found.efficiency, found.time, found.trapped, found.dwell_times
-        values = {name + suffix: value for name, value in zip(_RESULTS, numbers, strict=True)}
-        return Findings(values, warnings=warnings)
+        return dict(zip(_RESULTS, (*numbers, self.on_links(found.currents)), strict=True))
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        if self.settings.network.disorder is None:
-            runs = self.sampler.run(rng, size)
-            arrived = runs.clicks if runs.finished else np.full(size, np.nan)
-            return {"arrived": arrived, "arrival_time": arrived * runs.time}
-        state = self.settings.initial_state()
-        networks = shared.disordered(self.settings, self.network, rng, size)
-        found = [transfer(network, state) for network in networks]
-        good = np.array([f.error <= 10 * shared.ACCURACY * f.efficiency + 1e-14 for f in found])
-        timed = good & np.array([f.time_error < 1e-4 for f in found])
-        return {
-            "efficiency": np.where(good, [f.efficiency for f in found], np.nan),
-            "transfer_time": np.where(timed, [f.time for f in found], np.nan),
-            "trapped": np.array([f.trapped for f in found]),
-            "dwell_time": np.where(good[:, None], [f.dwell_times for f in found], np.nan),
-        }
+        if self.settings.network.random:
+            return base.stacked([self._random_trial(rng) for _ in range(size)])
+        runs = self.sampler.run(rng, size)
+        arrived = runs.clicks if runs.finished else np.full(size, np.nan)
+        return {"arrived": arrived, "arrival_time": arrived * runs.time}
+
+    def _random_trial(self, rng: np.random.Generator) -> dict[str, Any]:
+        network = self.settings.network.drawn(self.network, rng)
+        if self.settings.network.fluctuation:
+            _, dwell, moment = self.noisy_run(network, rng)[:, 0]
+            efficiency, moment = network.sink @ dwell, network.sink @ moment
+            return {
+                "efficiency": efficiency,
+                "dwell_time": dwell,
+                "moment": moment,
+                "product": moment * efficiency,
+            }
+        found = transfer(network, self.feed)
+        values = self._values(found)
+        if found.almost_dark or not found.error <= 10 * base.ACCURACY * found.efficiency + 1e-14:
+            return {name: value * np.nan for name, value in values.items()}
+        return values if found.time_error < 1e-4 else values | {"transfer_time": np.nan}
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
-        if "arrived" not in moments:
-            return {name: Estimate.mean(moments[name]) for name in _RESULTS}
-        arrived, time = moments["arrived"], moments["arrival_time"]
-        return {
-            "efficiency_mc": Estimate.mean(arrived),
-            "transfer_time_mc": Estimate.ratio(time, arrived, product=time),
-        }
+        if "arrived" in moments:
+            arrived, time = moments["arrived"], moments["arrival_time"]
+            return {
+                "efficiency_mc": Estimate.mean(arrived),
+                "transfer_time_mc": Estimate.ratio(time, arrived, product=time),
+            }
+        results = {name: Estimate.mean(moments[name]) for name in _RESULTS if name in moments}
+        if "moment" in moments:
+            results["transfer_time"] = Estimate.ratio(
+                moments["moment"], moments["efficiency"], moments["product"]
+            )
+        return results
 
     @staticmethod
     def draw(figure: "Figure", result: Result) -> None:
-        if not result.sweep:
-            shared.draw_sites(figure, result, "dwell_time", "time on the site", "efficiency")
-            return
-        names = {"efficiency": "efficiency", "transfer time": "transfer_time"}
-        draw_panels(figure, result, {label: (n, f"{n}_clean") for label, n in names.items()})
+        draw_transport(figure, result, ["efficiency", "transfer_time"], "dwell_time")
 
 
 TASK = Efficiency

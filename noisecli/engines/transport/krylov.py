@@ -5,64 +5,81 @@ large error, and the smallest singular value of the Hessenberg matrix is what re
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular, svdvals
 
-TOLERANCE = 2e-15
-MAX_ITERATIONS = 6000
-BASIS_BYTES = 1.6e9
+BASIS_BYTES = 2e9
+Operator = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Solution:
+    vector: np.ndarray
+    residual: np.ndarray
+    magnification: float
+    """The norm of the inverse, as far as the iteration saw it."""
+
+    @property
+    def error(self) -> float:
+        """Relative to the vector."""
+        size = np.linalg.norm(self.vector)
+        return float(self.magnification * np.linalg.norm(self.residual) / size) if size else 0.0
 
 
 def basis_size(unknowns: int) -> int:
     return int(min(unknowns, max(BASIS_BYTES / (8 * unknowns), 30), 2500))
 
 
-def null_vector(
-    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """The y in start + range(apply) with apply(y) = 0, and the inverse's norm as far as seen."""
-    vector, spent, previous, smallest = start, 0, np.inf, np.inf
-    basis = np.empty((basis_size(len(start)) + 1, len(start)))
-    while spent < MAX_ITERATIONS:
-        residual = -apply(vector)
-        size, goal = float(np.linalg.norm(residual)), TOLERANCE * np.linalg.norm(vector)
-        if size <= goal or size > (0.5 if size < 1e3 * goal else 0.99) * previous:
+def orthogonalise(known: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, float]:
+    """Remove the rows of `known` from `new`, in place. Returns the overlaps and the norm left."""
+    column = np.zeros(len(known))
+    for _ in range(2):  # Once is not enough to stay orthogonal.
+        overlaps = known @ new
+        new -= overlaps @ known
+        column += overlaps
+    return column, float(np.linalg.norm(new))
+
+
+def gmres(
+    apply: Operator, target: np.ndarray, start: np.ndarray, tolerance: float, limit: int = 6000
+) -> Solution:
+    """The y in start + Krylov space with apply(y) = target, to a residual of tolerance · ‖y‖."""
+    vector, spent, previous, smallest = start, 0, np.inf, 1.0
+    basis = np.empty((min(basis_size(len(start)), limit) + 1, len(start)))
+    while True:
+        residual = target - apply(vector)
+        size, goal = float(np.linalg.norm(residual)), tolerance * float(np.linalg.norm(vector))
+        stalled = not size <= (0.5 if size < 1e3 * goal else 0.99) * previous
+        if size <= goal or stalled or spent >= limit:
             break
         basis[0] = residual / size
-        triangle, target = _arnoldi(apply, basis, max(goal / size, 1e-10))
-        if not len(target):
+        triangle, reduced = _arnoldi(apply, basis, max(goal / size, 1e-13))
+        if not len(reduced):
             break
-        vector = vector + size * solve_triangular(triangle, target) @ basis[: len(target)]
-        spent, previous = spent + len(target), size
+        vector = vector + size * solve_triangular(triangle, reduced) @ basis[: len(reduced)]
+        spent, previous = spent + len(reduced), size
         smallest = min(smallest, svdvals(triangle)[-1])
-    return vector, 1 / min(smallest, 1.0)
+    return Solution(vector, residual, 1 / smallest)
 
 
-def _arnoldi(
-    apply: Callable[[np.ndarray], np.ndarray], basis: np.ndarray, reduction: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _arnoldi(apply: Operator, basis: np.ndarray, reduction: float) -> tuple[np.ndarray, np.ndarray]:
     """Grow the basis until the residual has fallen by `reduction`; return R and Qᵀe₀."""
     room = len(basis) - 1
     triangle, rotation = np.zeros((room, room)), np.zeros((room + 1, room + 1))
     rotation[0, 0], steps = 1, 0
     while steps < room and abs(rotation[steps, 0]) > reduction:
-        known, new = basis[: steps + 1], apply(basis[steps])
-        column = np.zeros(steps + 1)
-        for _ in range(2):  # Once is not enough to stay orthogonal.
-            overlaps = known @ new
-            new -= overlaps @ known
-            column += overlaps
-        rest = np.linalg.norm(new)
+        new = apply(basis[steps])
+        column, rest = orthogonalise(basis[: steps + 1], new)
         column = rotation[: steps + 1, : steps + 1] @ column
         pivot = np.hypot(column[-1], rest)
-        if pivot < 1e-15:
+        if not pivot > 1e-15:
             break
         cos, sin = column[-1] / pivot, rest / pivot
         rotation[steps + 1, steps + 1] = 1
-        rotation[steps : steps + 2] = (
-            np.array([[cos, sin], [-sin, cos]]) @ rotation[steps : steps + 2]
-        )
+        pair = rotation[steps : steps + 2, : steps + 2]
+        pair[:] = np.array([[cos, sin], [-sin, cos]]) @ pair
         triangle[: steps + 1, steps] = np.r_[column[:-1], pivot]
         steps += 1
         basis[steps] = new / (rest or 1)

@@ -1,15 +1,17 @@
 """Networks, sources and sinks, as a scenario gives them."""
 
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from noisecli.engines.transport.network import Network, Source
+from noisecli.engines.transport.network import Fluctuation, Network, Source
 from noisecli.scenario.distributions import Distribution
 from noisecli.scenario.fields import (
     Index,
     NonNegative,
+    Positive,
     Problem,
     Rates,
     Section,
@@ -17,41 +19,98 @@ from noisecli.scenario.fields import (
     default,
     for_each,
 )
+from noisecli.scenario.lists import OneOrEach, Some, spread
 from noisecli.scenario.operators import Hermitian
 from noisecli.scenario.settings import Settings
 from noisecli.scenario.states import State
 
-DISORDER_TRIALS = 1000
+RANDOM_TRIALS = 1000
+MAX_FLUCTUATING_SITES = 6
+_RANDOM = ("disorder", "coupling_disorder", "fluctuation")
+
+
+def chosen_sites(sites: list[int] | None, size: int) -> np.ndarray:
+    """A mask; by default all."""
+    if sites is not None and max(sites) >= size:
+        raise ValueError(f"no site {max(sites)}; sites run from 0 to {size - 1}")
+    return np.isin(np.arange(size), np.arange(size) if sites is None else sites)
+
+
+class FluctuationSection(Section):
+    process: Literal["ornstein_uhlenbeck", "telegraph"]
+    std: Rates
+    """One number for all sites, or one for each."""
+    correlation_time: Positive
+    step: Positive | None = None
+    """The time step. By default a tenth of the fastest time scale."""
 
 
 class NetworkSection(Section):
     statistics: Literal["boson", "two_level"] | None = None
-    """Required for a steady state. One excitation moves alike in both."""
+    """Required with a source. One excitation moves alike in both."""
     hamiltonian: Hermitian
     """Site energies and couplings, N × N."""
     dephasing: Rates = default("0")
     """The rate of D[a†a]: one number for all sites, or one for each."""
     loss: Rates = default("0")
     """The rate of D[a]: one number for all sites, or one for each."""
-    disorder: Distribution | None = None
+    disorder: OneOrEach[Distribution] | None = None
     """Each trial adds an independent draw to every site energy."""
+    coupling_disorder: Distribution | None = None
+    """Each trial adds an independent draw to the size of every coupling that is not 0."""
+    disorder_sites: Some[Index] | None = None
+    """Confines both kinds of disorder to these sites and their couplings."""
+    fluctuation: FluctuationSection | None = None
+    """Site energies that vary in time."""
 
     @model_validator(mode="after")
-    def _rates_fit(self) -> Self:
+    def _parts_fit(self) -> Self:
+        size = len(self.hamiltonian)
         for name in ("dephasing", "loss"):
             with at(name):
-                for_each(getattr(self, name), len(self.hamiltonian), "site")
+                for_each(getattr(self, name), size, "site")
+        with at("disorder"):
+            spread(self.disorder or [None] * size, size, "site")
+        with at("disorder_sites"):
+            chosen_sites(self.disorder_sites, size)
+            if self.disorder_sites and not (self.disorder or self.coupling_disorder):
+                raise ValueError("there is no `disorder` or `coupling_disorder` to confine")
+        with at("fluctuation", "std"):
+            self.noise()
         return self
+
+    @property
+    def random(self) -> bool:
+        return any(getattr(self, name) is not None for name in _RANDOM)
+
+    def noise(self) -> Fluctuation | None:
+        if (given := self.fluctuation) is None:
+            return None
+        std = for_each(given.std, len(self.hamiltonian), "site")
+        return Fluctuation(std, given.correlation_time, given.process == "telegraph", given.step)
+
+    def drawn(self, clean: Network, rng: np.random.Generator) -> Network:
+        """One draw of the static disorder."""
+        chosen, change = (
+            chosen_sites(self.disorder_sites, clean.size),
+            np.zeros_like(clean.hamiltonian),
+        )
+        if self.coupling_disorder is not None:
+            i, j = clean.links[chosen[clean.links].any(axis=1)].T
+            phases = clean.hamiltonian[i, j] / np.abs(clean.hamiltonian[i, j])
+            change[i, j] = phases * self.coupling_disorder.sample(rng, len(i))
+            change += change.conj().T
+        if self.disorder is not None:
+            each = clean.size // len(self.disorder)
+            change += np.diag(
+                chosen * np.concatenate([law.sample(rng, each) for law in self.disorder])
+            )
+        return replace(clean, hamiltonian=clean.hamiltonian + change)
 
 
 class SinkSection(Section):
     site: Index
     rate: NonNegative
-
-    def rates(self, size: int) -> np.ndarray:
-        if self.site >= size:
-            raise Problem(f"no site {self.site}; sites run from 0 to {size - 1}", "site")
-        return np.where(np.arange(size) == self.site, self.rate, 0.0)
 
 
 class SourceSection(SinkSection):
@@ -60,58 +119,61 @@ class SourceSection(SinkSection):
 
 
 class TransportSettings(Settings):
+    """A network that is fed by sources, or that holds one excitation."""
+
     network: NetworkSection
-    sink: SinkSection
+    sink: OneOrEach[SinkSection]
+    source: OneOrEach[SourceSection] | None = None
+    initial: State | None = None
+    """In place of a source: the state of one excitation over the sites."""
 
     @model_validator(mode="before")
     @classmethod
-    def _disorder_needs_trials(cls, raw: Any) -> Any:
+    def _randomness_needs_trials(cls, raw: Any) -> Any:
         network = raw.get("network")
-        if isinstance(network, dict) and network.get("disorder") is not None:
-            return {"trials": str(DISORDER_TRIALS)} | raw
+        if isinstance(network, dict) and any(network.get(name) is not None for name in _RANDOM):
+            return {"trials": str(RANDOM_TRIALS)} | raw
         return raw
 
     @model_validator(mode="after")
-    def _sink_fits(self) -> Self:
-        with at("sink"):
-            self.sink.rates(self.size)
+    def _parts_fit(self) -> Self:
+        for name in ("sink", "source"):
+            for index, port in enumerate(getattr(self, name) or ()):
+                with at(name, index, "site"):
+                    chosen_sites([port.site], self.size)
+        if self.one_of("source", "initial") == "initial":
+            with at("initial"):
+                self.initial_state()
+        elif self.network.statistics is None:
+            raise Problem(
+                "this key is required; choose from boson, two_level", "network", "statistics"
+            )
+        elif self.two_level and self.network.fluctuation and self.size > MAX_FLUCTUATING_SITES:
+            message = f"at most {MAX_FLUCTUATING_SITES} two-level sites can fluctuate; use bosons"
+            raise Problem(message, "network", "fluctuation")
         return self
 
     @property
     def size(self) -> int:
         return len(self.network.hamiltonian)
 
+    @property
+    def two_level(self) -> bool:
+        return self.source is not None and self.network.statistics == "two_level"
+
     def build_network(self) -> Network:
         given = self.network
-        return Network(given.hamiltonian, given.dephasing, given.loss, self.sink.rates(self.size))
-
-
-class SteadySettings(TransportSettings):
-    source: SourceSection
-
-    @model_validator(mode="after")
-    def _source_fits(self) -> Self:
-        if self.network.statistics is None:
-            raise Problem(
-                "this key is required; choose from boson, two_level", "network", "statistics"
-            )
-        with at("source"):
-            self.build_source()
-        return self
+        sink = np.bincount([s.site for s in self.sink], [s.rate for s in self.sink], self.size)
+        return Network(given.hamiltonian, given.dephasing, given.loss, sink)
 
     def build_source(self) -> Source:
-        return Source(self.source.rates(self.size), np.full(self.size, self.source.occupation))
-
-
-class EfficiencySettings(TransportSettings):
-    initial: State
-    """The excitation's state over the sites."""
-
-    @model_validator(mode="after")
-    def _initial_fits(self) -> Self:
-        with at("initial"):
-            self.initial_state()
-        return self
+        """Sources on one site add up to one of their mean occupation."""
+        rate, injection = np.zeros((2, self.size))
+        for source in self.source or ():
+            rate[source.site] += source.rate
+            injection[source.site] += source.rate * source.occupation
+        return Source(rate, injection / np.where(rate > 0, rate, 1))
 
     def initial_state(self) -> np.ndarray:
+        assert self.initial is not None
         return self.initial.density(self.size, self.network.hamiltonian)

@@ -9,11 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecli.engines.transport.bright import bright_basis
+from noisecli.engines.transport.bright import Bright
+from noisecli.engines.transport.krylov import gmres
 from noisecli.engines.transport.lyapunov import Lyapunov
 from noisecli.engines.transport.network import Network, Source, Steady
 
 MAX_REFINEMENTS = 12
+NEGLIGIBLE = 1e-28
+"""The share of what enters below which rounding hides what arrives; it is then given as 0."""
 
 
 class Residence:
@@ -23,17 +26,36 @@ class Residence:
         self._hamiltonian, dephasing = network.hamiltonian, network.dephasing
         self._decay = ((removal + dephasing)[:, None] + removal + dephasing) / 2
         np.fill_diagonal(self._decay, removal)
-        self.basis = bright_basis(network.hamiltonian, removal > 0, dephasing > 0)
+        self.bright = Bright.of(network.hamiltonian, removal > 0, dephasing > 0)
+        self.basis = self.bright.basis
         inside = True if self.basis is None else np.linalg.norm(self.basis, axis=1) > 0.5
         self._sites = np.flatnonzero((dephasing > 0) & inside)
         self._lyapunov = Lyapunov(network.hamiltonian, removal + dephasing, self.basis)
-        dwell = self._lyapunov.dwell_times(self._sites)
-        self._rates = dephasing[self._sites]
-        # The chance to move on or leave is summed, since 1 − (chance to stay) would cancel.
-        chain = -self._rates[:, None] * dwell[self._sites]
-        np.fill_diagonal(chain, 0)
-        np.fill_diagonal(chain, removal @ dwell - chain.sum(axis=0))
-        self._visits = np.linalg.inv(chain)
+        self._rates, self._removal = dephasing[self._sites], removal
+        self._visits: np.ndarray | None = None
+        # Weak dephasing makes the chain's matrix dear, but restarts an excitation only a few times.
+        dear = len(self._sites) * network.size > 1e5
+        self._patience = len(self._lyapunov.shifts()) // 8 if dear else 0
+
+    def _restarts(self, first: np.ndarray) -> np.ndarray:
+        """How often the excitation restarts on each dephased site, given where it first does."""
+        if self._patience > 15:
+            found = gmres(self._net_restarts, first, first, 1e-11, self._patience)
+            if found.error < 1e-6:
+                return found.vector
+            self._patience = 0
+        if self._visits is None:
+            dwell = self._lyapunov.dwell_times(self._sites)
+            # The chance to move on or leave is summed, since 1 − (chance to stay) would cancel.
+            chain = -self._rates[:, None] * dwell[self._sites]
+            np.fill_diagonal(chain, 0)
+            np.fill_diagonal(chain, self._removal @ dwell - chain.sum(axis=0))
+            self._visits = np.linalg.inv(chain)
+        return self._visits @ first
+
+    def _net_restarts(self, restarts: np.ndarray) -> np.ndarray:
+        populations = np.bincount(self._sites, restarts, len(self._removal))
+        return restarts - self._rates * self._lyapunov.diagonal(populations)[self._sites]
 
     def bright_part(self, state: np.ndarray) -> np.ndarray:
         if self.basis is None:
@@ -64,29 +86,33 @@ class Residence:
     def _approximate(self, source: np.ndarray) -> np.ndarray:
         solution = self._lyapunov.solve(source)
         if len(self._sites):
-            restarts = np.zeros(len(source))
-            restarts[self._sites] = self._visits @ (
-                self._rates * solution.diagonal().real[self._sites]
+            restarts = self._restarts(self._rates * solution.diagonal().real[self._sites])
+            solution += self._lyapunov.solve(
+                np.diag(np.bincount(self._sites, restarts, len(source)))
             )
-            solution += self._lyapunov.solve(np.diag(restarts))
         return (solution + solution.conj().T) / 2
 
 
 def boson_steady_state(network: Network, source: Source) -> Steady:
     """The limit from the empty network."""
     if not source.injection.any():
-        return Steady(0.0, np.zeros(network.size), 0.0, 0.0, 0.0)
+        return Steady.empty(network.size)
     residence = Residence(network, network.loss + network.sink + source.rate)
     feed = np.diag(source.injection)
     moments, change = residence.solve(feed, network.sink)
     populations = np.maximum(moments.diagonal().real, 0)
     residual = np.abs(residence.residual(moments, feed)).max() / source.injection.sum()
+    transmission, error = network.sink @ populations, network.sink @ change
+    if transmission + error < NEGLIGIBLE * source.injection.sum():
+        transmission = error = 0.0
     return Steady(
-        network.sink @ populations,
+        transmission,
         populations,
+        network.currents(moments),
         residual,
-        network.sink @ change,
+        error,
         change.max() / populations.max(),
+        not residence.bright.is_certain(),
     )
 
 
@@ -100,30 +126,46 @@ class Transfer:
     """The probability to stay in the network for ever."""
     dwell_times: np.ndarray
     """(N,) time spent on each site by the part that is not trapped."""
+    currents: np.ndarray
+    """(N, N) net probability to pass from i to j."""
     error: float
     """An estimate of the efficiency's absolute error."""
     time_error: float
     """The same for the time, relative to it."""
+    almost_dark: bool = False
+    """Whether some of `trapped` may in truth leak out, too slowly to be resolved."""
 
 
 def transfer(network: Network, state: np.ndarray) -> Transfer:
     """The fate of one excitation with this (N, N) density matrix: ∫ρ dt and ∫tρ dt solve A."""
     removal = network.loss + network.sink
     if not removal.any():
-        return Transfer(0.0, math.nan, 1.0, np.zeros(network.size), 0.0, 0.0)
+        return Transfer(0.0, math.nan, 1.0, np.zeros(network.size), np.zeros(state.shape), 0.0, 0.0)
     residence = Residence(network, removal)
     bright = residence.bright_part(state)
     trapped = 0.0 if residence.basis is None else max(1 - bright.trace().real, 0.0)
+    almost_dark = trapped > 1e-9 and not residence.bright.is_certain()
     dwell, change = residence.solve(bright, network.sink)
     times = np.maximum(dwell.diagonal().real, 0)
     efficiency, error = network.sink @ times, network.sink @ change
     # Nothing is created or lost, which checks the solution where refinement cannot.
     imbalance = abs(removal @ times + trapped - 1)
-    if efficiency <= error + 1e-28 and error + imbalance < 1e-13:
-        return Transfer(0.0, math.nan, trapped, times, 0.0, 0.0)
+    if efficiency <= error + NEGLIGIBLE and error + imbalance < 1e-13:
+        return Transfer(
+            0.0, math.nan, trapped, times, network.currents(dwell), 0.0, 0.0, almost_dark
+        )
     moment, change = residence.solve(dwell, network.sink)
     first = network.sink @ moment.diagonal().real
     with np.errstate(divide="ignore", invalid="ignore"):
         time, time_error = first / efficiency, network.sink @ change / abs(first)
     error += imbalance * (efficiency if imbalance < 1e-12 else 1)
-    return Transfer(min(efficiency, 1.0), time, trapped, times, error, time_error)
+    return Transfer(
+        min(efficiency, 1.0),
+        time,
+        trapped,
+        times,
+        network.currents(dwell),
+        error,
+        time_error,
+        almost_dark,
+    )

@@ -14,7 +14,11 @@ class OneExcitation:
     """Follows an excitation until the sink (a click), a loss or a source takes it."""
 
     def __init__(
-        self, network: Network, state: np.ndarray, taken_back: np.ndarray | float = 0.0
+        self,
+        network: Network,
+        state: np.ndarray,
+        taken_back: np.ndarray | float = 0.0,
+        duration: float = math.inf,
     ) -> None:
         size, jumps = network.size, []
         for site in range(size):
@@ -24,7 +28,7 @@ class OneExcitation:
                     jumps.append(Jump(_ones(rate, [0], [site], (1, size)), 1, 0, counted))
             if rate := network.dephasing[site]:
                 jumps.append(Jump(_ones(rate, [site], [site], (size, size)), 1, 1))
-        self._unravelling = Unravelling([np.zeros((1, 1)), network.hamiltonian], jumps)
+        self._unravelling = Unravelling([np.zeros((1, 1)), network.hamiltonian], jumps, duration)
         weights, self._vectors = np.linalg.eigh(state)
         self._odds = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
 
@@ -34,13 +38,13 @@ class OneExcitation:
 
 
 class Cycles:
-    """Follows two-level sites from the empty network until it is empty again.
+    """Follows two-level sites from the empty network for a duration, or until it is empty again.
 
     Cycles are independent, so mean clicks over mean duration is the transmission, with no
     transient to wait out.
     """
 
-    def __init__(self, network: Network, source: Source) -> None:
+    def __init__(self, network: Network, source: Source, duration: float = math.inf) -> None:
         sectors, jumps = sectors_of(network.size), []
         lost = network.loss + source.rate + source.injection
         for k in range(1, network.size + 1):
@@ -57,7 +61,7 @@ class Cycles:
         hamiltonians = [
             sectors.hamiltonian(k, network.hamiltonian) for k in range(network.size + 1)
         ]
-        self._unravelling = Unravelling(hamiltonians, jumps)
+        self._unravelling = Unravelling(hamiltonians, jumps, duration)
 
     def run(self, rng: np.random.Generator, trials: int) -> Trajectories:
         return self._unravelling.run(rng, np.ones((trials, 1)))

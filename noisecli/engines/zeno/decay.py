@@ -7,15 +7,20 @@ import numpy as np
 
 from noisecli.probability.oscillating import Oscillation
 from noisecli.quantum.checks import hermitian, normalised
-from noisecli.quantum.spectrum import Spectrum
+from noisecli.quantum.spectrum import Spectrum, centred
 
 _EPSILON = np.finfo(float).eps
 _CHUNK_ENTRIES = 2**18
 TINY = 1e-300
 
 
+def _origin(hamiltonian: np.ndarray, state: np.ndarray) -> float:
+    return hamiltonian.diagonal().real[np.abs(state).argmax()]
+
+
 def energy_spread(hamiltonian: np.ndarray, state: np.ndarray) -> float:
     """ΔH, which is exactly 0 for an eigenstate to within rounding."""
+    hamiltonian = centred(hamiltonian, _origin(hamiltonian, state))
     pushed = hamiltonian @ state
     energy = np.vdot(state, pushed).real
     rest = pushed - energy * state
@@ -32,6 +37,8 @@ class Decay:
     spread: float
     quadratic: bool = False
     """Use q = 1 − ΔH²τ² in place of the exact q."""
+    blur: float = 0.0
+    """The rounding error of the levels; infinite if it spoils even their spread."""
 
     @classmethod
     def of(cls, hamiltonian: np.ndarray, state: np.ndarray, quadratic: bool = False) -> "Decay":
@@ -42,12 +49,15 @@ class Decay:
         spread = energy_spread(hamiltonian, state)
         if spread == 0:
             return cls(np.zeros(1), np.ones(1), 0.0, quadratic)
-        energy = np.vdot(state, hamiltonian @ state).real
-        spectrum = Spectrum.of(hamiltonian - energy * np.eye(len(state)))
-        weights = np.bincount(spectrum.level_of, np.abs(state.conj() @ spectrum.vectors) ** 2)
+        spectrum = Spectrum.of(hamiltonian, _origin(hamiltonian, state))
+        shares = np.abs(state.conj() @ spectrum.vectors) ** 2
+        weights = np.bincount(spectrum.level_of, shares) / shares.sum()
+        levels = spectrum.levels - weights @ spectrum.levels
         # Levels that symmetry keeps empty come out near 1e-32.
-        kept = (weights > 1e-28) | (weights * spectrum.levels**2 > 1e-20 * spread**2)
-        return cls(spectrum.levels[kept], weights[kept] / weights[kept].sum(), spread, quadratic)
+        kept = (weights > 1e-28) | (weights * levels**2 > 1e-20 * spread**2)
+        exact = math.isclose(weights @ levels**2, spread**2, rel_tol=1e-8)
+        blur = float(shares @ spectrum.blur) if exact else math.inf
+        return cls(levels[kept], weights[kept], spread, quadratic, blur)
 
     @property
     def zeno_time(self) -> float:

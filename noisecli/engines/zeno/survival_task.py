@@ -13,6 +13,7 @@ from noisecli.engines.zeno.decay import Decay, energy_spread
 from noisecli.engines.zeno.unread import unread_seconds, unread_survival
 from noisecli.probability.distributions import Discrete
 from noisecli.probability.moments import Moments
+from noisecli.quantum.spectrum import BLURRED
 from noisecli.report.curves import draw_panels
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Task
 from noisecli.scenario.distributions import Interval
@@ -113,7 +114,8 @@ class Survival(Task[SurvivalSettings]):
             "p_mean": survival.annealed(*arguments),
             "p_quenched": survival.quenched(*arguments),
         }
-        values, warnings = {}, []
+        blurred = self.decay.blur and measurement.interval.tail(1e-7 / self.decay.blur) > 0.1
+        values, warnings = {}, [BLURRED] if blurred else []
         for name, log in averages.items():
             values[name] = 0.0 if math.isnan(log.value) else math.exp(log.value)
             if math.isnan(log.value):

@@ -1,0 +1,136 @@
+"""Populations and transferred energy over time.
+
+A source acts on the empty network at a constant rate. So the state is the integral of u(t), the
+free evolution of what is injected at one instant, and the transferred energy a second integral.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from noisecli.engines.transport import evolution
+from noisecli.engines.transport.krylov import Operator, gmres
+from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian, to_real
+from noisecli.engines.transport.network import Network, Source
+from noisecli.engines.transport.preconditioners import preconditioner
+from noisecli.engines.transport.single import Residence
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class History:
+    populations: np.ndarray
+    """(T, N)"""
+    transferred: np.ndarray
+    """(T,) excitations that the sinks have taken."""
+    imbalance: float = 0.0
+    """The largest gap between what entered and what is accounted for, relative to the former."""
+
+
+def method(
+    network: Network, removal: np.ndarray, unknowns: int, duration: float
+) -> tuple[str, float]:
+    """`squaring`, `mild` or `stiff`, and the number of the fastest time scales in the duration."""
+    energies = network.hamiltonian.diagonal().real
+    hopping = 2 * np.abs(network.hamiltonian - np.diag(energies)).sum(axis=0).max()
+    fastest = hopping + np.ptp(energies) + (removal + network.dephasing).max()
+    work = fastest * duration
+    stiff = work > 3e5 or (work > 3000 and fastest > 30 * hopping)
+    # Fast oscillations that never die are the one thing that no Krylov step can jump over.
+    if unknowns <= 1000 or (unknowns <= 3500 and np.ptp(energies) * duration > 3e4):
+        return "squaring", work
+    return "stiff" if stiff else "mild", work
+
+
+def excitation_history(
+    network: Network,
+    state: np.ndarray,
+    times: np.ndarray,
+    progress: Progress = lambda fraction: None,
+) -> History:
+    """One excitation with this (N, N) density matrix, at ascending times from 0."""
+    removal = network.loss + network.sink
+    present, integral, _ = _single(network, removal, state, times, progress)
+    return _history(network, present, integral, np.ones(len(times)), removal)
+
+
+def boson_history(
+    network: Network, source: Source, times: np.ndarray, progress: Progress = lambda fraction: None
+) -> History:
+    removal = network.loss + network.sink + source.rate
+    _, present, integral = _single(network, removal, np.diag(source.injection), times, progress)
+    return _history(network, present, integral, source.injection.sum() * times, removal)
+
+
+def two_level_history(
+    network: Network, source: Source, times: np.ndarray, progress: Progress = lambda fraction: None
+) -> History:
+    liouvillian = Liouvillian.two_level(network, source)
+
+    def inverse(shift: float) -> Operator:
+        rough = preconditioner(network, liouvillian, shift)
+
+        def shifted(y: np.ndarray) -> np.ndarray:
+            x = rough(y)
+            return shift * x - liouvillian.apply(x)
+
+        return lambda target: rough(gmres(shifted, target, target, 1e-13).vector)
+
+    injected = liouvillian.apply(np.eye(1, liouvillian.unknowns)[0])
+    removal = network.loss + network.sink + source.rate + 2 * source.injection
+    _, present, integral = _evolve(
+        network, removal, liouvillian, inverse, injected, times, progress
+    )
+    return _history(network, present, integral, source.injection.sum() * times, removal)
+
+
+def _single(
+    network: Network, removal: np.ndarray, state: np.ndarray, times: np.ndarray, progress: Progress
+) -> np.ndarray:
+    def inverse(shift: float) -> Operator:
+        residence, every = Residence(network, removal + shift), np.ones(network.size)
+        return lambda target: to_real(
+            residence.solve(to_hermitian(target.reshape(state.shape)), every)[0]
+        ).ravel()
+
+    return _evolve(
+        network,
+        removal,
+        Liouvillian.single(network, removal),
+        inverse,
+        to_real(state).ravel(),
+        times,
+        progress,
+    )
+
+
+def _evolve(
+    network: Network,
+    removal: np.ndarray,
+    liouvillian: Liouvillian,
+    inverse: Callable[[float], Operator],
+    start: np.ndarray,
+    times: np.ndarray,
+    progress: Progress,
+) -> np.ndarray:
+    chosen = method(network, removal, liouvillian.unknowns, times[-1])[0]
+    if chosen == "squaring":
+        return liouvillian.populations(evolution.with_integrals(liouvillian.matrix(), start, times))
+    steps = evolution.KrylovSteps(liouvillian.apply, liouvillian.populations)
+    return (replace(steps, inverse=inverse) if chosen == "stiff" else steps).run(
+        start, times, progress
+    )
+
+
+def _history(
+    network: Network,
+    present: np.ndarray,
+    integral: np.ndarray,
+    entered: np.ndarray,
+    removal: np.ndarray,
+) -> History:
+    gap = np.abs(present.sum(axis=1) + integral @ removal - entered)
+    imbalance = (gap / np.where(entered > 0, entered, 1)).max()
+    return History(np.maximum(present, 0), np.maximum(integral @ network.sink, 0), imbalance)
