@@ -44,11 +44,36 @@ def cases(folder: Path) -> Iterator[Case]:
         yield label, "estimate-field", large | {"estimator.method": method}, None
     for trials in (10**7, 10**8):
         yield f"zeno, {trials:,} trials", "zeno-table", {"p1": 0.5, "trials": trials}, None
-    for statistics, sites in (("two_level", 10), ("boson", 200)):
-        chain = {"chain": {"sites": sites, "coupling": 0.5}}
-        network = {"statistics": statistics, "hamiltonian": chain, "dephasing": 0.6}
-        given = {"network": network, "sink.site": sites - 1, "dephasing": 0, "trials": 0}
-        yield f"steady transport, {sites} sites, {statistics}", "transport-disorder", given, None
+    yield from transport_cases()
+
+
+def transport_cases() -> Iterator[Case]:
+    def chain(statistics: str, sites: int, dephasing: float) -> dict[str, object]:
+        links = [[i, i + k, 0.5 / k**2] for k in (1, 2) for i in range(sites - k)]
+        network = {"statistics": statistics, "hamiltonian": {"graph": {"couplings": links}}}
+        return {
+            "network": network | {"dephasing": dephasing},
+            "sink": {"site": sites - 1, "rate": 1},
+        }
+
+    source = {"source": {"site": 0, "rate": 0.5, "occupation": 0.4}}
+    for statistics, sites, dephasing in (
+        *(("two_level", 10, dephasing) for dephasing in (0, 0.6, 1e4)),
+        *(("two_level", 12, dephasing) for dephasing in (0, 0.6)),
+        *(("boson", 1000, dephasing) for dephasing in (0, 0.01, 0.6)),
+    ):
+        label = f"steady, {statistics}, {sites:,} sites, dephasing {dephasing:g}"
+        yield label, "transport-lattice", chain(statistics, sites, dephasing) | source, None
+    yield (
+        "efficiency, 1,000 sites, dephasing 0.6",
+        "transport-fmo",
+        chain("boson", 1000, 0.6) | {"dephasing": 0},
+        None,
+    )
+    for dephasing, end in ((0.6, 40), (1e4, 1e6)):
+        given = chain("two_level", 10, dephasing) | {"times": {"linspace": [0, end, 21]}}
+        label = f"dynamics, two_level, 10 sites, dephasing {dephasing:g}, to t = {end:g}"
+        yield label, "transport-dynamics", given | {"detuning": 0, "dephasing": 0}, None
 
 
 def measure(config: str, overrides: dict[str, object], stdin: Path | None) -> tuple[float, float]:

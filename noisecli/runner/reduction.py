@@ -52,8 +52,8 @@ class Reduction:
             # Five standard errors, widened as Student's t is for few trials.
             if abs(value - exact) > 5 * error * (1 + 10 / (trials - 1)) + floor:
                 yield (
-                    f"{name} disagrees with the exact {twin} = {exact:.6g} by {value - exact:.2g} ± "
-                    f"{error:.2g}; outcomes too rare for {trials:,} trials may carry the average"
+                    f"{name} disagrees with the exact {twin} = {exact:.6g} by {value - exact:.2g} "
+                    f"± {error:.2g}; outcomes too rare for {trials:,} trials may carry it"
                 )
                 return
         if trials >= 100 and estimate.carriers < MIN_CARRIERS and error > floor:

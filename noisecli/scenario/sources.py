@@ -37,7 +37,8 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         key, _, value = (part.strip() for part in assignment.partition("="))
         if not key or not value:
             raise InputError(f"--set {assignment}: expected KEY=VALUE, as in --set trials=1000")
-        overrides[key] = value if key == "title" else parse_document(value, f"--set {key}").data
+        literal = key == "title" or value == "-"  # YAML would read a lone - as a list.
+        overrides[key] = value if literal else parse_document(value, f"--set {key}").data
     return overrides
 
 

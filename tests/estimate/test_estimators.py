@@ -313,3 +313,85 @@ def test_an_overflow_is_not_called_solved():
         np.ones((20, 1))
     )
     assert track.status[-1] == Status.UNCONVERGED
+
+
+def walker(size=1, **options):
+    """Independent random walks, each with its own switch at 2."""
+    units = np.broadcast_to(options.pop("units", 1.0), size)
+    plant = LinearPlant(np.eye(size), np.diag(units), C=np.diag(1 / units))
+    given = {
+        "method": "mhmap",
+        "horizon": 10,
+        "prior": 0,
+        "arrival_weight": units**-2,
+        "process_weight": units**-2,
+    }
+    return MovingHorizon(plant, Sensors([2] * size, Normal(0, 0.2)), **given | options)
+
+
+@pytest.mark.parametrize("units", [(1.0, 1.0), (1e-12, 1e5)])
+@pytest.mark.parametrize("other", [np.inf, 1e20])
+def test_a_bound_holds_whatever_the_scale_of_the_others(units, other):
+    bounds = Bounds(Polyhedron.box(-np.inf, [units[0], other]), noise=[other, other])
+    track = walker(2, units=units, bounds=bounds).run(np.ones((15, 2)), np.zeros((15, 2)))
+    assert not track.status.any()
+    assert_allclose(track.estimate[:, 0], units[0], 1e-10)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_state_at_rest_on_a_bound_of_zero(method):
+    for disturbance in (None, Polyhedron.box(0, 0)):
+        bounds = Bounds(Polyhedron.box(0, np.inf), disturbance)
+        track = walker(method=method, bounds=bounds).run(np.zeros((30, 1)), np.zeros((30, 1)))
+        assert not track.status.any()
+        assert np.abs(track.estimate).max() < 1e-12
+
+
+def test_the_adaptive_arrival_remembers_what_the_bounds_forced():
+    silent, options = np.full((81, 1), np.nan), {"arrival": "adaptive", "arrival_weight": 1e6}
+    drift = walker(bounds=Bounds(disturbance=Polyhedron.box(0.02, 0.03)), **options)
+    assert_allclose(
+        drift.run(silent, np.zeros((81, 1))).estimate[:, 0], 0.02 * np.arange(81), atol=1e-9
+    )
+    flow = np.where(np.arange(81) < 60, 0.1, -0.02)[:, None]
+    tank = walker(bounds=Bounds(Polyhedron.box(0, 1)), **options).run(silent, flow)
+    assert_allclose(tank.estimate[-1], 0.6, 1e-8)
+
+
+@pytest.mark.parametrize("offset", [1e4, 5e6])
+def test_a_nonlinear_plant_far_from_the_origin(offset):
+    def track(origin):
+        plant = NonlinearPlant(lambda x, u, t: x + 0.3, lambda x: np.sin(x - origin), states=1)
+        options = {"horizon": 5, "prior": origin + 0.4, "arrival_weight": 1, "process_weight": 400}
+        readings = np.sin(0.3 * np.arange(40))[:, None] > 0.2
+        return MovingHorizon(plant, Sensors([0.2], Normal(0, 0.1)), method="mhmap", **options).run(
+            readings
+        )
+
+    far = track(offset)
+    assert not far.status.any()
+    assert_allclose(far.estimate - offset, track(0).estimate, atol=1e-4)
+
+
+@np.errstate(invalid="ignore")
+def test_a_start_on_the_edge_of_the_domain():
+    def fill(x, u, t):
+        x += 0.1 - 0.1 * np.sqrt(x)  # In place, which must do no harm.
+        return x
+
+    plant, sensors = NonlinearPlant(fill, lambda x: x, states=1), Sensors([0.5], Normal(0, 0.05))
+    truth = plant.trajectory(np.zeros(1), np.zeros((40, 0)), np.arange(40))[:-1]
+    options = {"prior": 0, "arrival_weight": 25, "process_weight": 1e4}
+    bounded = MovingHorizon(
+        plant, sensors, method="mhmap", horizon=4, bounds=Bounds(Polyhedron.box(0, 2)), **options
+    )
+    for found in (bounded, ParticleFilter(plant, sensors, **options)):
+        assert np.abs(found.run(truth > 0.5).estimate - truth)[20:].max() < 2 * 0.05
+
+
+def test_particles_that_have_lost_the_state_say_so():
+    parts = LinearPlant([[1]], C=[[1]]), Sensors([5], Normal(0, 0.5))
+    readings = np.random.default_rng(0).integers(0, 2, (100, 1))
+    for prior, lost in ((0, True), (5, False)):
+        found = ParticleFilter(*parts, prior=prior, arrival_weight=1, process_weight=1e6)
+        assert found.run(readings).status[50:].any() == lost

@@ -160,3 +160,25 @@ def test_estimates_export_as_csv(cli, run):
     assert (table[907]["estimator.arrival"], table[907]["time"]) == ("adaptive", "7.0")
     assert float(table[907]["smoothed_room"]) == result["smoothed"][1, 7, 2]
     assert "did you mean 'estimate'" in cli("export", result.path, "estimat", status=2).stderr
+
+
+def test_a_file_scenario_goes_live_from_the_command_line(cli):
+    words = [
+        "estimate",
+        PENDULUM,
+        "--set",
+        "data.file=-",
+        "--set",
+        "system.substeps=1",
+        "--set",
+        "gravity=900",
+    ]
+    done = cli(*words, stdin="left,middle,right\n1,1,1\n1,1,0\n")
+    assert (len(done.stdout.splitlines()), "substeps" in done.stderr) == (3, True)
+
+
+def test_horizons_are_compared_on_the_same_samples_or_with_a_warning(run):
+    swept = {"estimator.arrival": "fixed", "sweep.estimator.horizon": [2, 60]}
+    assert "burn_in" in run(HEATER, swept).warnings[0]
+    even = run(HEATER, swept | {"burn_in": 60})
+    assert (np.ptp(even["output_rmse_open_loop"]), even.warnings) == (0, ())

@@ -8,6 +8,9 @@ from noisecli.engines.estimate.horizon.penalties import costs
 from noisecli.engines.estimate.plant import Plant
 from noisecli.engines.estimate.sensors import Sensors
 
+_ALARM = 14.0
+"""A log-likelihood ratio that a sound filter reaches about once in a million steps."""
+
 
 class OpenLoop(Estimator):
     """The model run from the prior, which ignores the readings."""
@@ -25,8 +28,9 @@ class OpenLoop(Estimator):
 class ParticleFilter(Estimator):
     """The bootstrap filter of MH-MAP's own model, in which the weights are Gaussian precisions.
 
-    It resamples systematically when the effective sample size falls below half. A step that
-    leaves fewer than two effective particles has the status UNCONVERGED.
+    It resamples systematically when the effective sample size falls below half. A step has the
+    status UNCONVERGED if it leaves under two effective particles, or if the particles have lately
+    predicted some sensor's readings much worse than guessing would.
     """
 
     def __init__(
@@ -52,7 +56,7 @@ class ParticleFilter(Estimator):
         self._spread = _root_covariance(as_weight(process_weight, plant.states, "process_weight"))
         first = _root_covariance(as_weight(arrival_weight, plant.states, "arrival_weight"))
         self._particles = self.prior + self._rng.standard_normal(self._shape) @ first
-        self._logs = np.zeros(particles)
+        self._logs, self._surprise = np.zeros(particles), np.zeros(sensors.count)
 
     @np.errstate(over="ignore", invalid="ignore")
     def _take(self, samples: Samples) -> Track:
@@ -62,14 +66,24 @@ class ParticleFilter(Estimator):
         for t in range(count):
             z = self.plant.outputs(self._particles) + self._biases
             a, b = self._gains * (z - samples.low[t]), self._gains * (samples.high[t] - z)
-            self._logs -= costs(self._kinds, np.ascontiguousarray(a), np.ascontiguousarray(b))
+            own = costs(self._kinds, np.ascontiguousarray(a), np.ascontiguousarray(b))
+            alive = np.isfinite(z).all(axis=1) & np.isfinite(self._particles).all(axis=1)
+            own[~alive] = np.inf
+            before = np.exp(self._logs)
+            foreseen = np.maximum(before @ np.exp(-own) / before.sum(), 1e-300)
+            gained = np.where(
+                np.isnan(samples.levels[t]), 0, -np.log(foreseen * (self.sensors.top_levels + 1))
+            )
+            self._surprise = np.clip(self._surprise + gained, 0, 2 * _ALARM)
+            self._logs -= own.sum(axis=1)
             self._logs -= self._logs.max()
             weights = np.exp(self._logs)
             weights /= weights.sum()
-            mean[t] = weights @ self._particles
-            std[t] = np.sqrt(weights @ (self._particles - mean[t]) ** 2)
+            mean[t] = weights[alive] @ self._particles[alive] if alive.any() else np.nan
+            std[t] = np.sqrt(weights[alive] @ (self._particles[alive] - mean[t]) ** 2)
             effective = 1 / (weights @ weights)
-            status[t] = Status.SOLVED if effective >= 2 else Status.UNCONVERGED
+            sound = effective >= 2 and self._surprise.max() < _ALARM
+            status[t] = Status.SOLVED if sound else Status.UNCONVERGED
             if effective < size / 2:
                 marks = (self._rng.random() + np.arange(size)) / size
                 chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), size - 1)

@@ -31,7 +31,7 @@ class Field(PairedTask[FieldSettings]):
             "estimate": Quantity("the estimated field in one run, on the field's mesh", _MAPS),
             "truth": Quantity("the true field", _MAPS),
             "rmse": Quantity(
-                "RMS error over the area, the trials and the samples from the horizon on"
+                "RMS error over the area, the trials and the samples after the burn-in"
             ),
             "rmse_open_loop": Quantity("the same for the model run without sensors"),
             "rmse_t": Quantity("RMS error over the area and the trials", _TIME),
@@ -59,7 +59,7 @@ class Field(PairedTask[FieldSettings]):
             for name in ("time", "vertex", "coordinate", "triangle", "corner", "sensor")
         }
     )
-    per_trial: ClassVar = {"mse": "mean square error over the area, from the horizon on"}
+    per_trial: ClassVar = {"mse": "mean square error over the area, after the burn-in"}
     headline = (
         *("rmse", "rmse_open_loop", "field_mean"),
         *("output_rmse", "output_rmse_open_loop", "mismatch_rate", "mismatch_rate_open_loop"),
@@ -88,6 +88,10 @@ class Field(PairedTask[FieldSettings]):
     @cached_property
     def times(self) -> np.ndarray:
         return self.settings.step * np.arange(self.settings.samples)
+
+    @property
+    def first_scored(self) -> int:
+        return self.settings.scored_from(self.settings.estimator.horizon)
 
     @cached_property
     def model_plant(self) -> Diffusion:
@@ -151,6 +155,7 @@ class Field(PairedTask[FieldSettings]):
             "triangles": mesh.triangles,
             "sensor_positions": layout.positions,
             "thresholds": layout.thresholds,
+            "scored_from": self.first_scored,
             "sensor_noise_std": review.noise_level(layout.sensors.noise),
         }
         warnings = scoring.status_warnings(track.status, self.times, given.method)
@@ -164,15 +169,15 @@ class Field(PairedTask[FieldSettings]):
         return {
             "truth": self.truth[1],
             "field_mean": self.truth[2],
-            "rmse_open_loop": np.sqrt(squares[self.settings.estimator.horizon :].mean()),
+            "rmse_open_loop": np.sqrt(squares[self.first_scored :].mean()),
             "rmse_open_loop_t": np.sqrt(squares),
             "run_rmse_t": np.sqrt(self._mean_square_error(track)),
         }
 
     def _against_log(self, log: Log, track: Track, blind: Track) -> dict[str, Any]:
-        layout, horizon = self.first_layout, self.settings.estimator.horizon
+        layout = self.first_layout
         outputs = (layout.plant.outputs(own.estimate) for own in (track, blind))
-        return scoring.against_log(log, layout.sensors, self.times, horizon, *outputs)
+        return scoring.against_log(log, layout.sensors, self.times, self.first_scored, *outputs)
 
     def trial(self, rng: np.random.Generator) -> dict[str, Any]:
         places, noise = rng.spawn(2)
@@ -182,7 +187,7 @@ class Field(PairedTask[FieldSettings]):
         squares = self._mean_square_error(track)
         return {
             "mse_t": squares,
-            "mse": squares[given.horizon :].mean(),
+            "mse": squares[self.first_scored :].mean(),
             "unconverged_windows": (track.status == Status.UNCONVERGED).sum(),
         }
 

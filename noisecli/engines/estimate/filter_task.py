@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
-from noisecli.engines.estimate import scoring
+from noisecli.engines.estimate import review, scoring
 from noisecli.engines.estimate.estimator import Estimator, Status
 from noisecli.engines.estimate.figures import draw_track
 from noisecli.engines.estimate.settings.data import DataSection, Log, clock_warnings
 from noisecli.engines.estimate.settings.design import Design, PlantSettings
+from noisecli.engines.estimate.settings.estimator import ScoredSettings
+from noisecli.errors import RunError
 from noisecli.probability.distributions import is_fixed
-from noisecli.runner.task import Cost, Findings, Progress, Quantity, Task
+from noisecli.runner.task import Cost, Findings, Progress, Quantity, Review, Task
 from noisecli.scenario.fields import Problem, at, scope_of
 from noisecli.store.result import Result
 
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 _STATES, _OUTPUTS = ("time", "state"), ("time", "sensor")
 
 
-class FilterSettings(PlantSettings):
+class FilterSettings(PlantSettings, ScoredSettings):
     data: DataSection
     _log: Log | None = PrivateAttr(None)
 
@@ -50,6 +52,7 @@ class FilterSettings(PlantSettings):
                 "horizon",
             )
         design.check_plant(rows)
+        self.require_samples(rows)
         return self
 
     def design(self) -> Design:
@@ -59,7 +62,7 @@ class FilterSettings(PlantSettings):
 class Filter(Task[FilterSettings]):
     model = FilterSettings
     sampled = False
-    quantities: ClassVar = {
+    quantities: ClassVar = review.SCORED_FROM | {
         "estimate": Quantity("x(t|t), the state given the readings so far", _STATES),
         "estimate_std": Quantity("root mean square error to expect of the estimate", _STATES),
         "smoothed": Quantity("x(t|t+N); the last N rows come from the last window", _STATES),
@@ -70,11 +73,9 @@ class Filter(Task[FilterSettings]):
         "readings": Quantity("the number of thresholds reached; NaN if missing", _OUTPUTS),
         "thresholds": Quantity("each sensor's thresholds", (*_OUTPUTS, "level")),
         "status": Quantity("0 solved, 1 not converged, 2 or 3 infeasible", ("time",)),
-        "output_rmse": Quantity("RMS of output less signal, over t >= horizon"),
+        "output_rmse": Quantity("RMS of output less signal, after the burn-in"),
         "output_rmse_open_loop": Quantity("the same without sensors"),
-        "mismatch_rate": Quantity(
-            "fraction of readings that the estimate contradicts, t >= horizon"
-        ),
+        "mismatch_rate": Quantity("fraction of readings that the estimate contradicts"),
         "mismatch_rate_open_loop": Quantity("the same without sensors"),
         "readings_missing": Quantity("number of missing readings"),
         "unconverged_windows": Quantity("number of steps whose solver did not converge"),
@@ -142,7 +143,8 @@ class Filter(Task[FilterSettings]):
         }
         outputs = plant.outputs(track.estimate), plant.outputs(open_loop)
         values["output"], values["output_open_loop"] = outputs
-        values |= scoring.against_log(log, sensors, times, design.horizon, *outputs)
+        first = values["scored_from"] = self.settings.scored_from(design.horizon)
+        values |= scoring.against_log(log, sensors, times, first, *outputs)
         values |= {
             "readings_missing": np.isnan(readings).sum(),
             "unconverged_windows": (track.status == Status.UNCONVERGED).sum(),
@@ -169,15 +171,21 @@ class Filter(Task[FilterSettings]):
         self._estimators()[0].step(
             np.full(estimator.sensors.count, np.nan), np.zeros(estimator.plant.inputs)
         )
-        last, clock_agrees = None, True
+        last, clock_agrees, coarse = None, True, False
+        sizes = np.abs(estimator.prior)
         for log in self.settings.data.follow(lines, estimator.sensors):
-            (time,), readings, inputs = self._samples(log, estimator.steps)
+            try:
+                times, readings, inputs = self._samples(log, estimator.steps)
+                time, state = times[0], estimator.step(readings[0], inputs[0])
+            except ValueError as error:
+                raise RunError(f"the scenario's thresholds or inputs fail: {error}") from None
             row = {"time": float(f"{time:.15g}")}
-            row |= zip(
-                (f"estimate_{n}" for n in names),
-                estimator.step(readings[0], inputs[0]).tolist(),
-                strict=True,
-            )
+            row |= zip((f"estimate_{n}" for n in names), state.tolist(), strict=True)
+            sizes = np.maximum(sizes, np.abs(state))
+            if not coarse and (
+                coarse := scoring.is_coarse(estimator.plant, state[None], inputs, times, sizes)
+            ):
+                warn(scoring.COARSE)
             if estimator.std is not None:
                 row |= zip(
                     (f"estimate_std_{n}" for n in names), estimator.std.tolist(), strict=True
@@ -191,6 +199,9 @@ class Filter(Task[FilterSettings]):
                     clock_agrees = False
             last = log.clock
             yield row | {"status": int(estimator.status)}
+
+    def review(self, result: Result) -> Review:
+        return Review(warnings=review.unequal_scoring(result))
 
     @staticmethod
     def draw(figure: "Figure", result: Result) -> None:

@@ -51,6 +51,8 @@ class LinearPlant(Plant):
         self.states, self.inputs, self.dt = len(self.A), self.B.shape[1], _positive(dt)
         if len(self.B) != self.states or self.C.shape[1] != self.states:
             raise ValueError(f"B needs {self.states} rows and C as many columns, one per state")
+        if not (np.isfinite(self.B).all() and np.isfinite(self.C).all()):
+            raise ValueError("every entry of B and C must be finite")
         if continuous:
             self.A, self.B = hold(self.A, self.B, dt)
 
@@ -102,12 +104,16 @@ class NonlinearPlant(Plant):
     def outputs(self, x: np.ndarray) -> np.ndarray:
         return self._call(self.g, x)
 
-    def integration_error(self, x: np.ndarray, u: np.ndarray, t: np.ndarray) -> float:
+    def integration_error(
+        self, x: np.ndarray, u: np.ndarray, t: np.ndarray, sizes: np.ndarray | float
+    ) -> float:
         """How much twice the substeps change one step, relative to the size of each state."""
         if not self.substeps:
             return 0.0
-        change = np.abs(self.advance(x, u, t) - self._integrate(x, u, t, 2 * self.substeps))
-        return float((change / np.maximum(np.abs(x).max(axis=0), 1e-300)).max())
+        after = self.advance(x, u, t)
+        change = np.abs(after - self._integrate(x, u, t, 2 * self.substeps))
+        sizes = np.maximum(sizes, np.abs(np.r_[x, after]).max(axis=0))
+        return float((change / np.maximum(sizes, 1e-300)).max())
 
     @np.errstate(all="ignore")
     def _integrate(self, x: np.ndarray, u: np.ndarray, t: np.ndarray, steps: int) -> np.ndarray:
@@ -127,6 +133,7 @@ class NonlinearPlant(Plant):
         return values
 
     def _call(self, function: Callable[..., ArrayLike], *points: np.ndarray) -> np.ndarray:
+        points = tuple(array.copy() for array in points)  # The function may write to them.
         if not self._vectorized:
             rows = [function(*point) for point in zip(*points, strict=True)]
             return np.array(rows, float).reshape(len(points[0]), -1)

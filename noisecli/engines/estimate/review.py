@@ -14,11 +14,12 @@ from noisecli.store.result import Result
 
 MAX_NOTES = 8
 _COUNTS = {
-    "unconverged_windows": "windows did not converge, or left under two particles",
+    "unconverged_windows": "steps did not converge, left the domain of f or g, or lost their particles",
     "infeasible_windows": "windows were infeasible, and were solved with fewer bounds",
     "coarse_trials": f"trials are inexact: {scoring.COARSE}",
 }
-QUANTITIES = {
+SCORED_FROM = {"scored_from": Quantity("the first sample that the overall errors count")}
+QUANTITIES = SCORED_FROM | {
     "sensor_noise_std": Quantity("root mean square of the sensors' noise levels"),
     "best_noise_std": Quantity("the swept sensor_noise_std with the lowest rmse, all else equal"),
     "unconverged_windows": Quantity("number of steps, in all trials, that did not converge"),
@@ -47,12 +48,23 @@ def noise_key(result: Result) -> str | None:
     return keys[0] if len(keys) == 1 else None
 
 
+def unequal_scoring(result: Result) -> list[str]:
+    if np.ptp(result["scored_from"]) == 0:
+        return []
+    return [
+        "the sweep's points are scored from different samples on; set `burn_in` to compare them"
+    ]
+
+
 def review_errors(result: Result) -> Review:
     warnings = [
         f"{total:,.0f} {meaning} (see {name})"
         for name, meaning in _COUNTS.items()
         if name in result and (total := np.nansum(result[name]))
     ]
+    warnings += unequal_scoring(result)
+    if "coverage" in result and (result["coverage"] + 3 * result["coverage_se"] < 0.85).any():
+        warnings.append("estimate_std is too small: see `coverage`, which should be 0.95")
     if "rmse" not in result or (key := noise_key(result)) is None:
         return Review(warnings=warnings)
     axis = list(result.sweep).index(key)

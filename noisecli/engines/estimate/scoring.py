@@ -8,13 +8,13 @@ from noisecli.engines.estimate.sensors import Sensors
 from noisecli.engines.estimate.settings.data import Log
 
 TROUBLES = {
-    Status.UNCONVERGED: "the estimator did not converge",
+    Status.UNCONVERGED: "the estimator did not converge, overflowed, or left the domain of f or g",
     Status.NOISE_BOUND_DROPPED: "the window was infeasible, and was solved without the noise bound",
     Status.DISTURBANCE_BOUND_DROPPED: (
         "the window was infeasible, and was solved without the noise and disturbance bounds"
     ),
 }
-FEW_PARTICLES = "under two particles fit the readings (use more, or lower the weights)"
+FEW_PARTICLES = "the particles do not fit the readings (use more, or lower the weights)"
 COARSE = "twice the `system.substeps` change a step by over 1e-5 of a state's size; raise them"
 
 
@@ -50,8 +50,14 @@ def against_log(
     return scores
 
 
-def is_coarse(plant: Plant, states: np.ndarray, inputs: np.ndarray, times: np.ndarray) -> bool:
-    """Whether the Runge-Kutta steps are too long along this trajectory."""
-    return (
-        isinstance(plant, NonlinearPlant) and plant.integration_error(states, inputs, times) > 1e-5
-    )
+def is_coarse(
+    plant: Plant,
+    states: np.ndarray,
+    inputs: np.ndarray,
+    times: np.ndarray,
+    sizes: np.ndarray | float = 0.0,
+) -> bool:
+    """Whether the Runge-Kutta steps are too long here, for states as large as these or `sizes`."""
+    if not isinstance(plant, NonlinearPlant):
+        return False
+    return plant.integration_error(states, inputs, times, sizes) > 1e-5

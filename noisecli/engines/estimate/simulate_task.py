@@ -9,10 +9,10 @@ from pydantic import model_validator
 from noisecli.engines.estimate import review, scoring
 from noisecli.engines.estimate.estimator import Status
 from noisecli.engines.estimate.figures import draw_errors
+from noisecli.engines.estimate.settings.estimator import ScoredSettings
 from noisecli.engines.estimate.settings.simulated import SimulatedSettings, SimulatedTask
 from noisecli.probability.moments import Moments
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Review
-from noisecli.scenario.fields import Index, Problem
 from noisecli.store.result import Result
 
 if TYPE_CHECKING:
@@ -22,15 +22,11 @@ _KINDS = {"": "x(t|t)", "_smoothed": "x(t|t+N)", "_open_loop": "the model run wi
 _Z95 = 1.959963984540054
 
 
-class SimulateSettings(SimulatedSettings):
-    burn_in: Index | None = None
-    """The first steps, which the overall errors leave out. By default the horizon."""
-
+class SimulateSettings(SimulatedSettings, ScoredSettings):
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:
         self.design().check_estimator()
-        if (self.burn_in or 0) >= self.steps:
-            raise Problem(f"must be below the {self.steps} steps, found {self.burn_in}", "burn_in")
+        self.require_samples(self.steps)
         return self
 
 
@@ -78,14 +74,17 @@ class Simulate(SimulatedTask[SimulateSettings]):
         )
 
     def exact(self, progress: Progress) -> Findings:
-        values = {"sensor_noise_std": review.noise_level(self.design.sensors.noise)}
+        values = {
+            "sensor_noise_std": review.noise_level(self.design.sensors.noise),
+            "scored_from": self.settings.scored_from(self.design.horizon),
+        }
         return Findings(values, {"time": self.times}, self.design.warnings())
 
     @np.errstate(over="ignore", invalid="ignore")
     def trial(self, rng: np.random.Generator) -> dict[str, Any]:
         world, own = rng.spawn(2)
-        run, plant, burn_in = self.run(world), self.design.plant, self.settings.burn_in
-        scored = slice(self.design.horizon if burn_in is None else burn_in, None)
+        run, plant = self.run(world), self.design.plant
+        scored = slice(self.settings.scored_from(self.design.horizon), None)
         track, blind = (e.run(run.readings, self.inputs) for e in self.design.estimators(own))
         size, outputs = (run.states**2).sum(axis=1), plant.outputs(run.states)
         values: dict[str, Any] = {"size_t": size, "size": size[scored].mean()}

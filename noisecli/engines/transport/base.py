@@ -108,7 +108,7 @@ class TransportTask(Task[Own]):
         """The bytes and seconds of a steady solve, and the entries of the state."""
         size = self.settings.size
         if not self.settings.two_level:
-            dephased = min(np.count_nonzero(self.network.dephasing), 100)
+            dephased = min(int(np.count_nonzero(self.network.dephasing)), 100)
             return 500.0 * size**2, 5e-4 + size**3 * (2e-8 + 4e-10 * dephased), size**2
         count = two_level.unknowns(min(size, 100))
         seconds = (
@@ -126,7 +126,7 @@ class TransportTask(Task[Own]):
     ) -> Cost:
         """Add that of the trials to a solver's cost. A trial gives `results` values per site."""
         size, trial_seconds, noise = self.settings.size, seconds, self.settings.network.noise()
-        stay = min(duration, size / (self.network.sink.sum() or math.inf))
+        stay = min(duration, size / (float(self.network.sink.sum()) or math.inf))
         if noise is not None:
             steps = min(duration, 16 * stay) if duration == math.inf else duration
             width = entries if self.settings.two_level else size

@@ -85,7 +85,7 @@ class Dynamics(base.TransportTask[DynamicsSettings]):
         history, warnings = self.solve(self.network, progress), []
         if not history.imbalance < base.ACCURACY:
             warnings.append(
-                f"the time steps are inexact: {history.imbalance:.1g} of the excitations is unaccounted for"
+                f"the steps are inexact: {history.imbalance:.1g} of what entered is unaccounted for"
             )
         return self.findings(self._values(history), warnings, axes={"time": self.settings.times})
 

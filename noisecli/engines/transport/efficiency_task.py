@@ -66,7 +66,7 @@ class Efficiency(base.TransportTask[EfficiencySettings]):
             warnings.append(f"{base.ALMOST_DARK}, where up to {found.trapped:.3g} more arrives")
         if not warnings and math.isnan(found.time):
             warnings.append(
-                f"nothing, or under {NEGLIGIBLE:g}, reaches the sink, so transfer_time{suffix} is undefined"
+                f"at most {NEGLIGIBLE:g} reaches the sink, so transfer_time{suffix} is undefined"
             )
         elif not warnings:
             error = found.time_error * abs(found.time)

@@ -70,7 +70,7 @@ class KrylovSteps:
         result = np.zeros((3, len(times), len(self.observe(start))))
         result[0, :done] = self.observe(start)
         first, second = np.zeros((2, result.shape[2]))
-        speed = np.linalg.norm(self.apply(start)) / (np.linalg.norm(start) or 1)
+        speed = float(np.linalg.norm(self.apply(start)) / (np.linalg.norm(start) or 1))
         step = (
             BASIS / max(speed, BASIS / (times[-1] or 1))
             if inverse is None
@@ -132,7 +132,7 @@ class KrylovSteps:
             fine, rough = paths(m, at), np.pad(paths(m - _CHECK, at), ((0, 0), (0, 0), (0, _CHECK)))
             with np.errstate(all="ignore"):
                 errors, sizes = np.linalg.norm(fine - rough, axis=2), np.linalg.norm(fine, axis=2)
-                # The state's error is judged by its mean size, since it may itself decay to nothing.
+                # The state is judged against its mean size, since it may decay to nothing.
                 mean = sizes[1] / at
                 passed = (errors[0] <= TOLERANCE * mean) & (errors[1] <= TOLERANCE * sizes[1])
             return fine, passed & (mean < 1e3) & (mean > 0)

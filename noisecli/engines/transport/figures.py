@@ -95,7 +95,8 @@ def _draw_populations(axes: "Axes", times: np.ndarray, populations: np.ndarray) 
     for site, values in enumerate(populations.T):
         axes.plot(times, values, color=COLOURS[site], lw=1.2, label=f"site {site}")
     axes.set_ylabel("population")
-    axes.legend(ncols=2)
+    axes.set_ylim(top=1.22 * np.nanmax(populations) or 1)
+    axes.legend(ncols=4, loc="upper center")
 
 
 def draw_optimum(figure: "Figure", result: Result) -> None:
@@ -124,4 +125,4 @@ def draw_optimum(figure: "Figure", result: Result) -> None:
     bars.set_title(f"gain {by_point(result, 'gain')[point]:.5g} over no noise", fontsize=9)
     bars.locator_params(axis="x", integer=True)
     bars.legend()
-    draw_network(network, result, point, "populations")
+    draw_network(network, result, point, "populations" if "populations" in result else "dwell_time")

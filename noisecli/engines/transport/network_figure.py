@@ -1,6 +1,6 @@
 """The network itself, drawn with its populations and currents."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ MAX_LINKS = 600
 def draw_network(axes: "Axes", result: Result, point: int, name: str) -> None:
     """One sweep point's sites, coloured by the result `name`. A large network becomes a curve."""
     feed, sinks = by_point(result, "feed")[point], by_point(result, "sink_rates")[point]
-    size, links = np.count_nonzero(~np.isnan(feed)), by_point(result, "links")[point]
+    size, links = int((~np.isnan(feed)).sum()), by_point(result, "links")[point]
     links = links[~np.isnan(links[:, 0])].astype(int)
     suffix = (
         "" if name in result and not np.isnan(by_point(result, name)[point]).all() else "_clean"
@@ -49,7 +49,14 @@ def draw_network(axes: "Axes", result: Result, point: int, name: str) -> None:
                 axes.annotate("", places[end], places[start], arrowprops=style, zorder=1)
         axes.set_xlabel(f"arrows: currents, the widest {largest:.3g}", fontsize=9)
     dots = axes.scatter(
-        *places.T, s=diameter**2, c=values, cmap="YlOrBr", vmin=0, edgecolors="0.2", zorder=2
+        places[:, 0],
+        places[:, 1],
+        s=diameter**2,
+        c=values,
+        cmap="YlOrBr",
+        vmin=0,
+        edgecolors="0.2",
+        zorder=2,
     )
     for site, place in enumerate(places):
         if size <= 40:
@@ -65,20 +72,25 @@ def draw_network(axes: "Axes", result: Result, point: int, name: str) -> None:
         if roles := ["in"] * bool(feed[site] > 0.2 * np.nanmax(feed)) + ["sink"] * bool(
             sinks[site]
         ):
-            offset = {"xytext": (0, diameter / 2 + 3), "textcoords": "offset points"}
+            offset: dict[str, Any] = {
+                "xytext": (0, diameter / 2 + 3),
+                "textcoords": "offset points",
+            }
+            box = {"facecolor": "w", "alpha": 0.8, "lw": 0, "pad": 0.5}
             axes.annotate(
                 ", ".join(roles),
                 place,
                 ha="center",
                 color=COLOURS[0],
                 weight="bold",
+                bbox=box,
                 fontsize=9,
                 **offset,
             )
     axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.85)
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.set_aspect("equal", "datalim")
-    axes.margins(0.15)
+    axes.margins(0.12, 0.18)
 
 
 def layout(size: int, links: np.ndarray) -> np.ndarray:
@@ -90,8 +102,12 @@ def layout(size: int, links: np.ndarray) -> np.ndarray:
     distance[np.isinf(distance)] = distance[np.isfinite(distance)].max() + 1
     places = np.exp(1j * np.pi * (1 - 2 * np.arange(size) / size)) * distance.max() / 2
     if distance.max() > 1:
+        # Start from the two principal directions, with a trace of the circle to break ties.
+        centring = np.eye(size) - 1 / size
+        spreads, directions = np.linalg.eigh(-centring @ distance**2 @ centring / 2)
+        places = directions[:, -2:] * np.sqrt(np.abs(spreads[-2:])) @ [1j, 1] + 0.01 * places
         for _ in range(300):
             apart = places[:, None] - places
             places = (distance * apart / np.maximum(np.abs(apart), 1e-9)).mean(axis=1)
-        places *= np.exp(-1j * np.angle(places[-1] - places[0]))
+        places *= 1 if places[0].real < places[-1].real else -1
     return np.column_stack([places.real, places.imag])

@@ -1,7 +1,7 @@
 """The `optimize` task."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -104,9 +104,8 @@ class Optimize(base.TransportTask[OptimizeSettings]):
         "starts_agreeing": Quantity("the number of starts that reached best_value"),
         "best_dephasing": Quantity("the dephasing of each site at the optimum", ("site",)),
         "best_detuning": Quantity("the shift of each site's energy at the optimum", ("site",)),
-        "populations": Quantity(
-            "populations, or for one excitation dwell times, at the optimum", ("site",)
-        ),
+        "populations": Quantity("populations at the optimum", ("site",)),
+        "dwell_time": Quantity("time spent on each site at the optimum", ("site",)),
         "currents": Quantity("net flows along the links at the optimum", ("link",)),
     }
     headline = (
@@ -150,7 +149,8 @@ class Optimize(base.TransportTask[OptimizeSettings]):
         searched = rates.sites.any(axis=1)
         quiet = replace(self.network, dephasing=self.network.dephasing * ~searched)
         plain, plain_error = self.solve(quiet)[:2]
-        values, warnings = {}, base.doubts("no_noise_value", plain, plain_error)
+        values: dict[str, Any] = {}
+        warnings = base.doubts("no_noise_value", plain, plain_error)
         rival, rival_network, rival_shifts = plain, quiet, np.zeros(quiet.size)
         # With no way in or no way out every choice is as good as any other.
         if not (self.feed.any() and self.network.sink.any()):
@@ -189,7 +189,7 @@ class Optimize(base.TransportTask[OptimizeSettings]):
             "starts_agreeing": found.agreeing,
             "best_dephasing": network.dephasing,
             "best_detuning": detuning,
-            "populations": populations,
+            "populations" if self.settings.source else "dwell_time": populations,
             "currents": self.on_links(currents),
         }
         return self.findings(values, warnings)

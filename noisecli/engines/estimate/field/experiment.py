@@ -19,9 +19,9 @@ from noisecli.engines.estimate.field.settings import (
 )
 from noisecli.engines.estimate.sensors import Sensors
 from noisecli.engines.estimate.settings.data import DataSection, Log
+from noisecli.engines.estimate.settings.estimator import ScoredSettings
 from noisecli.probability.distributions import is_fixed
 from noisecli.scenario.fields import Problem, at, for_each, scope_of
-from noisecli.scenario.settings import Settings
 
 if TYPE_CHECKING:
     from noisecli.engines.estimate.field.reduced import ReducedWindow
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 ARRIVAL, PROCESS, PSEUDO, STEP_SHARE = 0.1, 0.02, 0.01, 0.02
 
 
-class FieldSettings(Settings):
+class FieldSettings(ScoredSettings):
     field: FieldSection
     sensors: FieldSensors
     estimator: FieldEstimator
@@ -52,6 +52,7 @@ class FieldSettings(Settings):
             with at("data"):
                 self._log = self.data.read(scope_of(info).files, sensors)
         self._check_geometry()
+        self.require_samples(self.samples)
         with at("sensors", "noise"):
             if given.method != "open_loop":
                 sensors.smooth_noise()

@@ -10,7 +10,7 @@ import numpy as np
 from noisecli.engines.estimate.estimator import Status
 from noisecli.engines.estimate.horizon.first_guess import QuadraticProgram
 from noisecli.engines.estimate.horizon.newton import minimise
-from noisecli.engines.estimate.horizon.window import Window, Work, evaluate
+from noisecli.engines.estimate.horizon.window import Window, Work, diagonals, evaluate
 
 TOLERANCE = 1e-12
 """On violations, relative to the size of the quantities in a constraint."""
@@ -20,8 +20,8 @@ class ConstrainedSolver:
     def __init__(self, window: Window, work: Work, noise_terms: int) -> None:
         """The terms after the sensors are `noise_terms` noise bounds, and then the polyhedra."""
         self.window, self.work = window, work
-        self.multiplier = 0.0
-        """The largest Lagrange multiplier of the last solution."""
+        self.multipliers = np.zeros(len(window.gain))
+        """Each term's largest Lagrange multiplier in the last solution."""
         self._program = QuadraticProgram(window)
         terms = np.arange(len(window.gain))
         everything, rest = terms >= window.sensors, terms >= window.sensors + noise_terms
@@ -40,12 +40,13 @@ class ConstrainedSolver:
         start = window.x.copy()
         window.gain[window.sensors :] = 0
         converged = minimise(window, self.work, length)
-        free, self.multiplier = window.x.copy(), 0.0
+        free = window.x.copy()
+        self.multipliers[:] = self.work.pull[:] = 0
         if not np.isfinite(free).all():
             return Status.UNCONVERGED
         for enforced, status in self._attempts:
             self.enforced, window.x[:] = enforced, free
-            if self._excess(length)[0] <= TOLERANCE:
+            if self._excess(length) <= TOLERANCE:
                 return status if converged else Status.UNCONVERGED
             window.x[:] = start
             feasible, exact = self._enforce(length)
@@ -63,43 +64,41 @@ class ConstrainedSolver:
         return outside * self.enforced
 
     def _sizes(self, length: int) -> np.ndarray:
-        """For each term, the size of the numbers whose rounding blurs it."""
+        """For each term, the size of the numbers whose rounding blurs it, in its own units."""
         window = self.window
-        states = np.abs(window.x[:length]).max(axis=0) + np.abs(window.prior)
-        limits = np.abs(np.r_[window.low[:length], window.high[:length]])
-        limits = np.where(np.isfinite(limits), limits, np.inf).min(axis=0)
-        sizes = np.abs(window.rows).max(axis=0) @ states + np.where(limits < np.inf, limits, 0)
-        return np.maximum(sizes, 1e-3 * sizes[self.enforced].max(initial=1e-150))
+        states = np.abs(window.x[:length]).max(axis=0) + 1e-3 / np.sqrt(
+            diagonals(window).max(axis=0)
+        )
+        sizes = np.abs(window.rows).max(axis=0) @ states + np.abs(window.shift[:length]).max(axis=0)
+        return np.maximum(sizes, 1e-100)
 
-    def _excess(self, length: int) -> tuple[float, np.ndarray]:
-        worst = self.violations(length).max(axis=0)
-        return (worst / self._sizes(length)).max(), worst
+    def _excess(self, length: int) -> float:
+        return (self.violations(length).max(axis=0) / self._sizes(length)).max()
 
     def _enforce(self, length: int) -> tuple[bool, bool]:
         """Whether the constraints could be met, and whether Newton's method converged."""
-        window = self.window
-        evaluate(window, self.work, length, window.sensors)
-        guess = self._program.solve(self.work, length, self.enforced)
-        sizes = self._sizes(length)
-        softest = min(window.prior_d.min(), window.process_d.min())
-        lengths = np.maximum((window.rows**2).sum(axis=2).max(axis=0), 1e-300)
-        weights = softest / lengths
+        window, work = self.window, self.work
+        evaluate(window, work, length, window.sensors)
+        guess = self._program.solve(work, length, self.enforced)
+        squares, own = (window.rows**2).max(axis=0), diagonals(window)
+        sensed = window.gain[: window.sensors] ** 2 @ squares[: window.sensors]
+        weights, stiffest = (
+            1 / np.maximum(squares @ (1 / stiffness), 1e-100)
+            for stiffness in (own.min(axis=0), own.max(axis=0) + sensed)
+        )
         if guess is not None:
             window.x[:length] = guess[0]
-            weights = np.maximum(weights, guess[1] / (1e-2 * sizes))
-        stiffest = max(window.prior_d.max(), window.process_d.max()) / lengths
-        stiffest = (
-            stiffest
-            + (window.gain[: window.sensors] ** 2 * lengths[: window.sensors]).max() / lengths
-        )
+            sizes = self._sizes(length)
+            weights = np.maximum(weights, 100 * (guess[1] * sizes)[self.enforced].max() / sizes**2)
         while True:
             window.gain[window.sensors :] = np.sqrt(weights * self.enforced)[window.sensors :]
-            converged = minimise(window, self.work, length)
-            excess, worst = self._excess(length)
-            if excess <= TOLERANCE:
-                self.multiplier = float((weights * worst).max())
+            converged = minimise(window, work, length)
+            low, high = (np.maximum(-room[:length], 0) for room in (work.a, work.b))
+            pulls = (low - high) * window.gain * self.enforced
+            if (excess := self._excess(length)) <= TOLERANCE:
+                self.multipliers, work.pull[:] = np.abs(pulls).max(axis=0), pulls[0]
                 return True, converged
-            if not excess < np.inf or (weights > 1e20 * stiffest)[self.enforced].all():
+            if not excess < np.inf or (weights > 1e22 * stiffest)[self.enforced].all():
                 return False, False
             # The violation falls in proportion; overshooting would bury it in rounding.
             weights = weights * min(1e3, 4 * excess / TOLERANCE)

@@ -41,8 +41,8 @@ class QuadraticProgram:
 
     def solve(
         self, work: Work, length: int, enforced: np.ndarray
-    ) -> tuple[np.ndarray, float] | None:
-        """The states and the largest multiplier of a constraint, or None if OSQP found none.
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The states and each term's largest multiplier, or None if OSQP found none.
 
         `work` holds the cost's arguments at the point where smooth penalties are expanded.
         """
@@ -77,8 +77,7 @@ class QuadraticProgram:
             assert self._solver is not None
             self._solver.warm_start(np.zeros(self._variables), np.zeros(self._rows))
             return None
-        multipliers = found.y[self._terms[:, window.sensors :]]
-        return found.x[self._x[:length]], float(np.abs(multipliers).max())
+        return found.x[self._x[:length]], np.abs(found.y[self._terms]).max(axis=0)
 
     def _readings(self, work: Work, length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The weight of each miss, and every term's interval; a smooth penalty's is a point."""

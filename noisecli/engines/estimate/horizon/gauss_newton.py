@@ -6,24 +6,22 @@ import numpy as np
 
 from noisecli.engines.estimate.estimator import Status
 from noisecli.engines.estimate.horizon.penalties import costs
-from noisecli.engines.estimate.horizon.window import Window, Work, evaluate
+from noisecli.engines.estimate.horizon.window import Window, Work, diagonals, evaluate
 from noisecli.engines.estimate.plant import Plant
 
 MAX_ITERATIONS = 300
-TOLERANCE = 1e-9
-_DIFFERENCE = 6e-6
-"""The cube root of ε, at which a central difference is best: about 1e-10."""
+_EPSILON = float(np.finfo(float).eps)
 
 
 class GaussNewton:
-    """Finds the local minimum nearest the last window's solution."""
+    """Descends from the last window's solution until the slope vanishes."""
 
     def __init__(self, plant: Plant, window: Window, work: Work, copies: int) -> None:
         """The outputs g(x) fill the first `copies` groups of terms: sensors, and noise bounds."""
         self.plant, self.window, self.work, self.copies = plant, window, work, copies
         self._inputs: list[np.ndarray] = []
         self._times: list[float] = []
-        self._least = 1e-3 / np.sqrt(np.maximum(window.prior_d, window.process_d))
+        self._spreads = 1 / np.sqrt(np.sort(diagonals(window), axis=0))
 
     def push(self, inputs: np.ndarray, time: float) -> None:
         kept = -(len(self.window.x) - 1)
@@ -35,7 +33,10 @@ class GaussNewton:
         """`linear` solves the linearised window; `breach` prices the broken constraints."""
         x = self.window.x[:length]
         if not self._linearise(length):
-            return Status.UNCONVERGED
+            # The prediction may have left the domain of f or g; the state before it had not.
+            x[-1] = x[-2] if length > 1 else x[-1]
+            if not self._linearise(length):
+                return Status.UNCONVERGED
         for _ in range(MAX_ITERATIONS):
             start = x.copy()
             status = linear(length)
@@ -44,11 +45,12 @@ class GaussNewton:
             if not np.isfinite(step).all():
                 break
             merit, size = self._cost(length) + breach(length), 1.0
-            small = (np.abs(step) <= TOLERANCE * self._sizes(x)).all()
+            scales, blur = self._scales(x)
+            small = (np.abs(step) <= 30 * blur.max() ** (2 / 3) * scales).all()
+            # Near the minimum the cost changes by less than its rounding.
+            allowed = np.inf if small else merit + max(1e-11, 1e4 * blur.max()) * abs(merit)
             while size > 1e-8:
                 x[:] = start + size * step
-                # Near the minimum the cost changes by less than its rounding.
-                allowed = np.inf if small else merit + 1e-11 * abs(merit)
                 if self._linearise(length) and self._cost(length) + breach(length) <= allowed:
                     break
                 size /= 2
@@ -60,8 +62,14 @@ class GaussNewton:
                 return status
         return Status.UNCONVERGED
 
-    def _sizes(self, x: np.ndarray) -> np.ndarray:
-        return np.maximum(np.abs(x).max(axis=0), self._least)
+    def _scales(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Over how much each state may bend f and g, and its rounding as a share of that.
+
+        A central difference is best at the cube root of that share, and right to the root's square.
+        """
+        sizes = np.maximum(np.abs(x).max(axis=0), 1e-3 * self._spreads[1])
+        scales = np.clip(np.maximum(np.ptp(x, axis=0), self._spreads[0]), 1e-9 * sizes, sizes)
+        return scales, _EPSILON * sizes / scales
 
     def _cost(self, length: int) -> float:
         window, work = self.window, self.work
@@ -72,20 +80,29 @@ class GaussNewton:
         )
         return squares / 2 + costs(window.kind, work.a[:length], work.b[:length]).sum()
 
+    @np.errstate(invalid="ignore")
     def _linearise(self, length: int) -> bool:
         """Expand f and g about `window.x`, unless they are not finite there."""
         window, x = self.window, self.window.x[:length]
-        n, steps = x.shape[1], _DIFFERENCE * self._sizes(x)
+        scales, blur = self._scales(x)
+        n, steps = x.shape[1], 2.0 ** np.round(np.log2(scales * np.cbrt(blur)))
         points = (x + np.r_[np.zeros((1, n)), np.diag(steps), -np.diag(steps)][:, None]).reshape(
             -1, n
         )
         inputs, times = np.tile(self._inputs, (2 * n + 1, 1)), np.tile(self._times, 2 * n + 1)
         expansions = []
         for values in (self.plant.advance(points, inputs, times), self.plant.outputs(points)):
-            if not np.isfinite(values).all():
-                return False
             values = values.reshape(2 * n + 1, length, -1)
-            slopes = (values[1 : n + 1] - values[n + 1 :]).transpose(1, 2, 0) / (2 * steps)
+            ahead, behind = values[1 : n + 1] - values[0], values[0] - values[n + 1 :]
+            # At the edge of the domain only one side is defined.
+            rise = np.where(
+                np.isfinite(ahead),
+                np.where(np.isfinite(behind), (ahead + behind) / 2, ahead),
+                behind,
+            )
+            if not np.isfinite(rise).all():
+                return False
+            slopes = rise.transpose(1, 2, 0) / steps
             expansions.append((slopes, values[0] - np.einsum("kij,kj->ki", slopes, x)))
         (window.A[:length], window.b[:length]), (rows, shift) = expansions
         outputs = self.copies * window.sensors

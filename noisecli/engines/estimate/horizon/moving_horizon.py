@@ -78,6 +78,8 @@ class MovingHorizon(Estimator):
         for name, limits in (("state", self._state_set), ("disturbance", self._disturbance_set)):
             if limits.rows.shape[1] != n:
                 raise ValueError(f"the {name} bounds have {limits.rows.shape[1]} columns, not {n}")
+            if limits.is_empty():
+                raise ValueError(f"no {name} satisfies the bounds")
         self._noise_bound = None
         if bounds.noise is not None:
             self._noise_bound = self.sensors.for_each(bounds.noise, "the noise bound")
@@ -91,6 +93,8 @@ class MovingHorizon(Estimator):
                 np.full(p, HINGE),
                 np.sqrt(self.sensors.for_each(sensor_weight, "sensor_weight")),
             )
+        if not np.isfinite(gains).all():
+            raise ValueError("sensor_weight must be finite; for a hard limit, use the noise bound")
         linear = isinstance(plant, LinearPlant)
         A, C = (
             (plant.A, plant.C)
@@ -152,7 +156,7 @@ class MovingHorizon(Estimator):
                 self._nonlinear.push(samples.inputs[t], samples.times[t])
                 status[t] = self._nonlinear.solve(self._length, self._solve_linear, self._breach)
             sliding.record(window, work, self._belief, self._length, rows, t)
-        return rows, status
+        return rows, np.where(rows.converged, status, Status.UNCONVERGED)
 
     def _solve_linear(self, length: int) -> Status:
         if self._constrained is not None:
@@ -162,7 +166,7 @@ class MovingHorizon(Estimator):
     def _breach(self, length: int) -> float:
         if self._constrained is None:
             return 0.0
-        return 2 * self._constrained.multiplier * self._constrained.violations(length).sum()
+        return 2 * (self._constrained.violations(length) @ self._constrained.multipliers).sum()
 
     def _rows(self, samples: Samples, keep_outputs: bool) -> sliding.Rows:
         count, n, p = len(samples.times), self.plant.states, self.sensors.count
@@ -189,7 +193,7 @@ class MovingHorizon(Estimator):
             newest=np.empty((count, n)),
             oldest=np.empty((count, n)),
             std=np.empty((count * self._has_std, n)),
-            converged=np.empty(count, bool),
+            converged=np.ones(count, bool),
             outputs=np.zeros((count * keep_outputs, self.horizon + 1, p)),
         )
 

@@ -17,7 +17,11 @@ def minimise(window: Window, work: Work, length: int) -> bool:
     """
     terms = len(window.gain)
     evaluate(window, work, length, terms)
-    idle = 0
+    idle, resolved = 0, True
+    for k in range(length):
+        for sensor in range(window.sensors):
+            # A state that has run this far away has lost the digits that a reading is about.
+            resolved &= abs(work.at.z[k, sensor]) * window.gain[sensor] < 1e15
     for _ in range(200 + 4 * length * terms):
         factorise(window, work, length)
         substitute(work, length)
@@ -27,12 +31,12 @@ def minimise(window: Window, work: Work, length: int) -> bool:
             return False
         if not _bent(window, work, length):
             _move(window, work, length, 1.0)
-            return True
+            return resolved
         _move(window, work, length, _line_search(window, work, length))
         # A hinge that sits on its corner can flip for ever, by rounding alone.
         idle = idle + 1 if size < 1e-15 else 0
         if idle == 8:
-            return True
+            return resolved
     return False
 
 
@@ -40,7 +44,7 @@ def minimise(window: Window, work: Work, length: int) -> bool:
 def _relative_size(window: Window, work: Work, length: int) -> float:
     largest = 0.0
     for j in range(window.x.shape[1]):
-        step, state = 0.0, 1e-300
+        step, state = 0.0, 1e-3 / math.sqrt(max(window.prior_d[j], window.process_d[j]))
         for k in range(length):
             step += abs(work.step[k, j])
             state += abs(window.x[k, j])

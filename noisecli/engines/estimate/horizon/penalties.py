@@ -66,12 +66,12 @@ def cost(kind: int, a: float, b: float) -> float:
 
 @kernel
 def costs(kind: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Row sums of the cost, for (m,) kinds and (k, m) arguments."""
-    total = np.zeros(len(a))
+    """The cost for (m,) kinds and (k, m) arguments."""
+    result = np.empty(a.shape)
     for k in range(len(a)):
         for i in range(len(kind)):
-            total[k] += cost(kind[i], a[k, i], b[k, i])
-    return total
+            result[k, i] = cost(kind[i], a[k, i], b[k, i])
+    return result
 
 
 @kernel

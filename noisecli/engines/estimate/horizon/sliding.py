@@ -12,6 +12,7 @@ from noisecli.engines.estimate.horizon.window import Window, Work, evaluate
 
 PREDICTED, SMOOTHED, ADAPTIVE = range(3)
 """The next prior: A x̂_0 + b_0, or x̂_1, or the mean and weight that stage 0 implies for x_1."""
+_SOFT = 1e-40
 
 
 class Rows(NamedTuple):
@@ -73,6 +74,8 @@ def record(window: Window, work: Work, belief: Belief, length: int, rows: Rows, 
         rows.newest[t, j], rows.oldest[t, j] = window.x[length - 1, j], window.x[0, j]
     if len(rows.std):
         deviations(window, belief, length, rows.std[t])
+        for j in range(window.x.shape[1]):
+            rows.converged[t] &= np.isfinite(rows.std[t, j])
     if len(rows.outputs):
         evaluate(window, work, length, window.sensors)
         for k in range(length):
@@ -87,9 +90,16 @@ def _next_prior(window: Window, work: Work, arrival: int) -> None:
         _predict(window, 0, prior)
         return
     if arrival == ADAPTIVE:
-        # Constraints are left out: an active one would pass for perfect knowledge.
         stages = min(len(window.x), 2)
         evaluate(window, work, stages, window.sensors)
+        # An active constraint keeps its pull but loses its stiffness, which would pass for
+        # perfect knowledge. A hinge far outside a very soft limit does just that.
+        for term in range(window.sensors, len(window.gain)):
+            window.gain[term] = _SOFT
+            if work.pull[term] > 0:
+                work.a[0, term] = -work.pull[term] / _SOFT
+            elif work.pull[term] < 0:
+                work.b[0, term] = work.pull[term] / _SOFT
         factorise(window, work, stages)
         for i in range(n - 1, -1, -1):
             window.prior_d[i], prior[i] = work.carried_d[i], work.carried_u[i, n]

@@ -51,12 +51,18 @@ class Work(NamedTuple):
     carried_d: np.ndarray  # What stage 0 alone says of x_1.
     carried_u: np.ndarray
     row: np.ndarray
+    pull: np.ndarray  # (terms,) the constraints' multipliers at stage 0; positive at a low limit
 
 
 def factors(weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """d and U of a positive definite weight."""
     upper = np.linalg.cholesky(weight).T
     return upper.diagonal() ** 2, np.ascontiguousarray(upper / upper.diagonal()[:, None])
+
+
+def diagonals(window: Window) -> np.ndarray:
+    """(2, n) diagonals of P and Q, which set the scale of a state that is itself near 0."""
+    return np.array([window.prior_d @ window.prior_u**2, window.process_d @ window.process_u**2])
 
 
 def workspace(window: Window) -> Work:
@@ -71,6 +77,7 @@ def workspace(window: Window) -> Work:
         n,
         (n, n + 1),
         2 * n + 1,
+        terms[1],
     )
     return Work(at, along, *map(np.zeros, shapes))
 

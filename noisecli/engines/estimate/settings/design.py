@@ -63,7 +63,8 @@ class Design:
     def per_sensor(self, name: str) -> np.ndarray:
         settings = self.settings
         with at("estimator", name):
-            values = listed(getattr(settings.estimator, name))
+            given = getattr(settings.estimator, name)
+            values = given if isinstance(given, list) else listed(given)
             return np.array(settings.sensors.for_each(values, settings.system))
 
     @cached_property

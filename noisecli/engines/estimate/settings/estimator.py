@@ -10,6 +10,7 @@ from noisecli.engines.estimate.settings.system import SystemSection
 from noisecli.scenario.distributions import Distribution
 from noisecli.scenario.fields import (
     NUMBER,
+    Index,
     Integer,
     Problem,
     Rates,
@@ -23,6 +24,7 @@ from noisecli.scenario.fields import (
 )
 from noisecli.scenario.lists import OneOrEach, spread
 from noisecli.scenario.operators import RealMatrix, Weight, weight_matrix
+from noisecli.scenario.settings import Settings
 
 Horizon = Annotated[Integer, within(1, 1e6)]
 
@@ -82,7 +84,7 @@ class EstimatorSection(Section):
     state_polyhedron: Inequalities | None = None
     disturbance_bounds: Box | None = None
     disturbance_polyhedron: Inequalities | None = None
-    noise_bound: Rates | None = None
+    noise_bound: OneOrEach[Annotated[Limit, within(0)]] | None = None
     """The largest size of a sensor's noise."""
 
     def require(self, *names: str) -> None:
@@ -108,3 +110,15 @@ class EstimatorSection(Section):
                     if allowed.is_empty():
                         raise ValueError(f"no {of} satisfies these limits")
         return allowed
+
+
+class ScoredSettings(Settings):
+    burn_in: Index | None = None
+    """The first samples, which the overall errors leave out. By default the horizon."""
+
+    def scored_from(self, horizon: int) -> int:
+        return horizon if self.burn_in is None else self.burn_in
+
+    def require_samples(self, samples: int) -> None:
+        if (self.burn_in or 0) >= samples:
+            raise Problem(f"must be below the {samples} samples, found {self.burn_in}", "burn_in")
