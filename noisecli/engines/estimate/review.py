@@ -14,7 +14,7 @@ from noisecli.store.result import Result
 
 MAX_NOTES = 8
 _COUNTS = {
-    "unconverged_windows": "steps did not converge, left the domain of f or g, or lost their particles",
+    "unconverged_windows": "steps did not converge, left the domain of f or g, or lost the state",
     "infeasible_windows": "windows were infeasible, and were solved with fewer bounds",
     "coarse_trials": f"trials are inexact: {scoring.COARSE}",
 }

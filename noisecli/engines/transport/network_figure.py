@@ -89,8 +89,9 @@ def draw_network(axes: "Axes", result: Result, point: int, name: str) -> None:
             )
     axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.85)
     axes.set(xticks=[], yticks=[], frame_on=False)
+    pad = 0.14 * np.ptp(places, axis=0).max() or 1
+    axes.update_datalim([places.min(axis=0) - pad, places.max(axis=0) + pad])
     axes.set_aspect("equal", "datalim")
-    axes.margins(0.12, 0.18)
 
 
 def layout(size: int, links: np.ndarray) -> np.ndarray:
