@@ -1,4 +1,4 @@
-"""Write the synthetic logs that the `estimate` examples read: python configs/make_logs.py"""
+"""Write the synthetic logs that the examples read: python configs/make_logs.py"""
 
 from pathlib import Path
 
@@ -45,6 +45,20 @@ def pendulum(rng: np.random.Generator) -> None:
     write("pendulum.csv", "time,left,middle,right", rows)
 
 
+def zeno_runs(rng: np.random.Generator) -> None:
+    """5,000 atoms per run, under a noise that is redrawn with probability 0.1."""
+    rows = []
+    for run in range(40):
+        survivors, q = 5000, 0.0
+        for step in range(1, 61):
+            if step == 1 or rng.random() < 0.1:
+                q = 0.999 if rng.random() < 0.8 else 0.95
+            survivors = rng.binomial(survivors, q)
+            rows.append(f"{run},{step},{survivors},5000")
+    write("zeno-runs.csv", "run,measurement,survivors,shots", rows)
+
+
 if __name__ == "__main__":
     heater(np.random.default_rng(1))
     pendulum(np.random.default_rng(2))
+    zeno_runs(np.random.default_rng(3))

@@ -234,6 +234,10 @@ class Pareto(Continuous):
         change = np.array([self._phase_change(x) for x in sizes])[where].reshape(frequency.shape)
         return np.where(frequency < 0, change.conj(), change)
 
+    def moment(self, order: int) -> float:
+        finite = self.alpha > order
+        return self.scale**order * self.alpha / (self.alpha - order) if finite else math.inf
+
     def _phase_change(self, x: float) -> complex:
         """In units of the scale: along the real axis until the phase is 1, then straight down."""
         if x == 0:

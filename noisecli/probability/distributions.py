@@ -1,7 +1,7 @@
 """Distributions of one real number: a waiting time, a site energy, a sensor's noise."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,10 @@ class Distribution(ABC):
     ) -> Integral:
         """E[function(τ)], for a function that maps n values to an (n, k) array."""
 
+    def moment(self, order: int) -> float:
+        """E[τ^order]."""
+        return float(self.expect(lambda tau: tau[:, None] ** order, Oscillation()).value[0])
+
     @abstractmethod
     def phase_change(self, frequency: np.ndarray) -> np.ndarray:
         """E[e^(−iωτ)] − 1 for each ω, keeping the digits of its real part at small ωτ."""
@@ -43,6 +47,8 @@ class Discrete(Distribution):
 
     values: np.ndarray
     probabilities: np.ndarray
+    positions: np.ndarray = field(init=False, repr=False)
+    """Where the values that remain stood in the list."""
 
     def __post_init__(self) -> None:
         values, weights = np.asarray(self.values, float), np.asarray(self.probabilities, float)
@@ -52,6 +58,7 @@ class Discrete(Distribution):
             raise ValueError(f"a probability cannot be negative, found {weights.min():g}")
         if abs(weights.sum() - 1) > 1e-8:
             raise ValueError(f"the probabilities must sum to 1, but sum to {weights.sum():.10g}")
+        object.__setattr__(self, "positions", np.flatnonzero(weights))
         object.__setattr__(self, "values", values[weights > 0])
         object.__setattr__(self, "probabilities", weights[weights > 0] / weights.sum())
 

@@ -32,7 +32,7 @@ def draw_panels(figure: "Figure", result: Result, panels: Panels) -> None:
     for axes, (label, names) in zip(
         figure.subplots(1, len(present), squeeze=False)[0], present.items(), strict=True
     ):
-        legend |= (draw_curves if result.sweep else _one_point)(axes, result, names)
+        legend |= draw_curves(axes, result, names)
         axes.set_ylabel(label)
     draw_legend(figure, legend)
 
@@ -78,6 +78,8 @@ def series_colours(count: int) -> list[Any]:
 
 def draw_curves(axes: "Axes", result: Result, names: list[str]) -> dict[str, Any]:
     """Against the longest numeric key. Colours tell the other keys apart, or else the results."""
+    if not result.sweep:
+        return _one_point(axes, result, names)
     keys = list(result.sweep)
     numeric = {k: v.dtype != object and len(v) > 1 for k, v in result.sweep.items()}
     key = max(reversed(keys), key=lambda k: (numeric[k], len(result.sweep[k])))

@@ -49,6 +49,9 @@ class Table:
                 raise ValueError(f"line {line}, column '{name}': expected a number, found {found}")
         return values
 
+    def texts(self, name: str) -> list[str]:
+        return [cell for _, cell in self._cells(name)]
+
     def readings(self, name: str, top: int = 1) -> np.ndarray:
         """A column of levels from 0 to `top`, with NaN where one is missing."""
         meanings = dict.fromkeys(_MISSING, np.nan) | (_READINGS if top == 1 else {})

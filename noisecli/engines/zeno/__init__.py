@@ -1,4 +1,4 @@
 """The quantum Zeno effect with random measurement times."""
 
-TASKS = ("survival",)
+TASKS = ("survival", "deviations", "fisher", "dynamics", "correlated", "infer")
 EXAMPLE = "zeno-table"

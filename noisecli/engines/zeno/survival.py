@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecli.engines.zeno.decay import TINY, Decay
+from noisecli.probability.counts import totals
 from noisecli.probability.distributions import Discrete, Distribution
 from noisecli.probability.quadrature import Accuracy
 
@@ -19,8 +20,18 @@ class Logarithm:
     value: float
     error: float = 0.0
 
+    def doubts(self, name: str) -> list[str]:
+        if math.isnan(self.value):
+            return [f"{name} is below 1e-300, and log_{name} could not be computed"]
+        if not self.error > 1e-7 * abs(self.value):
+            return []
+        return [
+            f"the average over intervals did not converge: log_{name} = {self.value:.8g} "
+            f"may be off by {self.error:.1g}"
+        ]
 
-def typical(decay: Decay, interval: Distribution, count: int) -> Logarithm:
+
+def typical(decay: Decay, interval: Distribution, count: float) -> Logarithm:
     """ln P* = m E[ln q(τ)], the value that one long run most probably gives."""
     zeros = isinstance(interval, Discrete)
     mean = interval.expect(
@@ -56,6 +67,19 @@ def quenched(decay: Decay, interval: Distribution, count: int) -> Logarithm:
     return Logarithm(math.log(kept), mean.error[0] / kept) if kept > TINY else Logarithm(math.nan)
 
 
+def quenched_curve(decay: Decay, interval: Distribution, marks: np.ndarray) -> np.ndarray:
+    """E[q^m] for each m, to about six digits."""
+    zeros, budget = (
+        isinstance(interval, Discrete),
+        min(_accuracy(decay).budget, 20_000_000 // len(marks)),
+    )
+    return interval.expect(
+        lambda tau: np.exp(np.outer(decay.log_q(tau, zeros), marks)),
+        decay.oscillation(int(marks[-1])),
+        Accuracy(1e-7, 1e-300, max(budget, 20_000)),
+    ).value
+
+
 def sample_log_survival(
     decay: Decay, interval: Distribution, count: int, rng: np.random.Generator, trials: int
 ) -> np.ndarray:
@@ -63,9 +87,7 @@ def sample_log_survival(
     if isinstance(interval, Discrete) and len(interval.values) <= count:
         # The order does not matter, so draw how often each interval occurs.
         times = rng.multinomial(count, interval.probabilities, trials)
-        logs = decay.log_q(interval.values, zeros=True)
-        fatal = np.isinf(logs)
-        return np.where(times[:, fatal].any(axis=1), -np.inf, times[:, ~fatal] @ logs[~fatal])
+        return totals(times, decay.log_q(interval.values, zeros=True))
     total, step = np.zeros(trials), max(_CHUNK_ENTRIES // trials, 1)
     for done in range(0, count, step):
         tau = interval.sample(rng, (trials, min(step, count - done)))

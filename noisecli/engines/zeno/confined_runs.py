@@ -1,0 +1,208 @@
+"""Single runs of a Zeno protocol, in compiled kernels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecli.compiled import inner, kernel
+from noisecli.engines.zeno.confinement import Confinement
+from noisecli.probability.distributions import Discrete, Distribution
+from noisecli.quantum.repeated import dagger
+from noisecli.quantum.spectrum import centred
+
+_CHUNK_ENTRIES = 2**20
+_MAX_TABLE = 256
+_GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
+_MIXING = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
+
+
+@dataclass
+class Runs:
+    """Normalised (trials, d, r) states, the ln of the norm² they have lost, and their clocks."""
+
+    states: np.ndarray
+    logs: np.ndarray
+    clock: np.ndarray
+    ideal: np.ndarray
+
+    @classmethod
+    def start(cls, system: Confinement, trials: int) -> "Runs":
+        states = np.tile(system.start.astype(complex), (trials, 1, 1))
+        return cls(states, np.zeros(trials), np.zeros(trials), states.copy())
+
+    def survival(self, system: Confinement) -> np.ndarray:
+        return np.minimum(np.exp(self.logs) * system.inside(self.states), 1)
+
+
+class Steady:
+    """For a Hamiltonian that does not depend on time."""
+
+    def __init__(self, system: Confinement, interval: Distribution) -> None:
+        self.system, self.interval = system, interval
+        vectors, energies = system.spectrum.vectors, system.spectrum.values
+        self._tables: list[tuple[int, np.ndarray, np.ndarray, np.ndarray]] = []
+        self._frame = vectors
+        if isinstance(interval, Discrete) and len(interval.values) <= _MAX_TABLE:
+            # A projection leaves the state in the subspace, whose own coordinates are then enough.
+            projective = np.allclose(
+                system.kick, system.basis @ dagger(system.basis), atol=1e-14, rtol=0
+            )
+            self._frame = system.basis if projective else np.eye(len(vectors))
+            waits = (vectors * np.exp(-1j * np.outer(interval.values, energies))[:, None]) @ dagger(
+                vectors
+            )
+            single = block = (
+                1,
+                dagger(self._frame) @ system.kick @ waits @ self._frame,
+                interval.probabilities,
+                interval.values,
+            )
+            while block[0] < 8 and len(block[1]) * len(single[1]) <= min(
+                _MAX_TABLE, 2**21 // single[1][0].size
+            ):
+                products = (single[1][:, None] @ block[1]).reshape(-1, *single[1].shape[1:])
+                block = (
+                    block[0] + 1,
+                    products,
+                    np.outer(single[2], block[2]).ravel(),
+                    np.add.outer(single[3], block[3]).ravel(),
+                )
+            self._tables = [block, single]
+
+    def advance(self, runs: Runs, rounds: int, rng: np.random.Generator) -> None:
+        states, trials = np.ascontiguousarray(dagger(self._frame) @ runs.states), len(runs.logs)
+        chunk = max(_CHUNK_ENTRIES // trials, 1)
+        for length, table, odds, durations in self._tables:
+            blocks, rounds = divmod(rounds, length)
+            for done in range(0, blocks, chunk):
+                picks = rng.choice(len(odds), (trials, min(chunk, blocks - done)), p=odds)
+                _multiply(np.ascontiguousarray(table), picks, states, runs.logs)
+                runs.clock += durations[picks].sum(axis=1)
+        for done in range(0, rounds, chunk):
+            waits = self.interval.sample(rng, (trials, min(chunk, rounds - done)))
+            kick = np.ascontiguousarray(dagger(self._frame) @ self.system.kick @ self._frame)
+            _wait_and_kick(self.system.spectrum.values, kick, waits, states, runs.logs)
+            runs.clock += waits.sum(axis=1)
+        runs.states, runs.ideal = self._frame @ states, self.system.ideal(runs.clock)
+
+
+class Driven:
+    """With drives: fourth-order commutator-free Magnus steps, no longer than `step`."""
+
+    def __init__(self, system: Confinement, interval: Distribution, step: float) -> None:
+        self.system, self.interval, self.step = system, interval, step
+        projector, drives = (
+            system.basis @ dagger(system.basis),
+            [operator for operator, _ in system.drives],
+        )
+        plain = centred(system.hamiltonian)
+        self._real = (
+            np.array([plain + system.coupling, *drives], complex),
+            system.kick.astype(complex),
+        )
+        self._ideal = (
+            projector @ np.array([plain, *drives], complex) @ projector,
+            np.eye(len(plain), dtype=complex),
+        )
+
+    def advance(self, runs: Runs, rounds: int, rng: np.random.Generator) -> None:
+        chunk = max(int(_CHUNK_ENTRIES / (1 + self.interval.moment(1) / self.step)), 1)
+        for trial in range(len(runs.logs)):
+            for done in range(0, rounds, chunk):
+                self._one(runs, trial, self.interval.sample(rng, min(chunk, rounds - done)))
+
+    def _one(self, runs: Runs, trial: int, waits: np.ndarray) -> None:
+        pieces = np.maximum(np.ceil(waits / self.step), 1).astype(int)
+        lengths = np.repeat(waits / pieces, pieces)
+        times = (runs.clock[trial] + np.cumsum(lengths) - lengths)[:, None] + lengths[
+            :, None
+        ] * _GAUSS
+        amplitudes = [
+            np.ones(times.size),
+            *(amplitude(times.ravel()) for _, amplitude in self.system.drives),
+        ]
+        areas = np.ascontiguousarray(
+            lengths[:, None, None] * (_MIXING @ np.transpose(amplitudes).reshape(len(times), 2, -1))
+        )
+        for (operators, kick), states in ((self._real, runs.states), (self._ideal, runs.ideal)):
+            lost = _drive(
+                operators, np.ascontiguousarray(kick), areas, np.cumsum(pieces), states[trial]
+            )
+            runs.logs[trial] += lost * (states is runs.states)
+        runs.clock[trial] += waits.sum()
+
+
+@inner
+def _times(matrix: np.ndarray, state: np.ndarray, out: np.ndarray) -> float:
+    norm = 0.0
+    for i in range(len(matrix)):
+        for r in range(state.shape[1]):
+            total = 0j
+            for j in range(len(matrix)):
+                total += matrix[i, j] * state[j, r]
+            out[i, r] = total
+            norm += total.real**2 + total.imag**2
+    return norm
+
+
+@inner
+def _apply(matrix: np.ndarray, state: np.ndarray, spare: np.ndarray) -> float:
+    """Multiply and normalise in place. Returns the ln of the norm²."""
+    norm = max(_times(matrix, state, spare), 1e-300)
+    scale = 1 / math.sqrt(norm)
+    for i in range(len(state)):
+        for r in range(state.shape[1]):
+            state[i, r] = spare[i, r] * scale
+    return math.log(norm)
+
+
+@kernel
+def _multiply(table: np.ndarray, picks: np.ndarray, states: np.ndarray, logs: np.ndarray) -> None:
+    spare = states[0].copy()
+    for trial in range(len(states)):
+        for pick in picks[trial]:
+            logs[trial] += _apply(table[pick], states[trial], spare)
+
+
+@kernel
+def _wait_and_kick(
+    energies: np.ndarray, kick: np.ndarray, waits: np.ndarray, states: np.ndarray, logs: np.ndarray
+) -> None:
+    spare = states[0].copy()
+    for trial in range(len(states)):
+        for wait in waits[trial]:
+            for i in range(len(energies)):
+                phase = complex(math.cos(energies[i] * wait), -math.sin(energies[i] * wait))
+                for r in range(states.shape[2]):
+                    states[trial, i, r] *= phase
+            logs[trial] += _apply(kick, states[trial], spare)
+
+
+@kernel
+def _drive(
+    operators: np.ndarray, kick: np.ndarray, areas: np.ndarray, ends: np.ndarray, state: np.ndarray
+) -> float:
+    term, spare, exponent = state.copy(), state.copy(), kick.copy()
+    lost, interval, (size, rank) = 0.0, 0, state.shape
+    for step in range(len(areas)):
+        for half in range(2):
+            for i in range(size):
+                for j in range(size):
+                    exponent[i, j] = 0
+                    for k in range(len(operators)):
+                        exponent[i, j] -= 1j * areas[step, half, k] * operators[k, i, j]
+                for r in range(rank):
+                    term[i, r] = state[i, r]
+            for order in range(1, 60):
+                norm = _times(exponent, term, spare)
+                for i in range(size):
+                    for r in range(rank):
+                        term[i, r] = spare[i, r] / order
+                        state[i, r] += term[i, r]
+                if norm < 1e-32:
+                    break
+        if step + 1 == ends[interval]:
+            lost += _apply(kick, state, spare)
+            interval += 1
+    return lost

@@ -1,0 +1,149 @@
+"""Large deviations of ln P / m: rate functions, and tails by exponentially tilted sampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecli.engines.zeno.decay import Decay
+from noisecli.probability import counts
+from noisecli.probability.atoms import Atoms
+from noisecli.probability.distributions import Distribution
+
+_CHUNK_ENTRIES = 2**20
+
+
+def _log_sum(logs: np.ndarray) -> float:
+    return logs.max() + np.log(np.exp(logs - logs.max()).sum())
+
+
+def legendre(
+    points: np.ndarray, weights: np.ndarray, target: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """I = sup over k of k·target − ln Σ w e^(k·point), and the ln of the tilted weights.
+
+    `points` is (n, dimensions). I is infinite where no mixture of the points has that mean.
+    """
+    base, mean = np.log(weights), weights @ points
+    scales = np.sqrt(weights @ (points - mean) ** 2) + 1e-7 * np.abs(mean) + 1e-300
+    _, sizes, axes = np.linalg.svd(
+        np.sqrt(weights)[:, None] * (points - mean) / scales, full_matrices=False
+    )
+    axes, offset = axes[sizes > 1e-7], (target - mean) / scales
+    if np.abs(offset - axes.T @ axes @ offset).max() > 1e-6:
+        return np.inf, base
+    moved = (points - target) / scales @ axes.T / sizes[sizes > 1e-7]
+    tilt, value = np.zeros(len(axes)), 0.0
+    for _ in range(500):
+        tilted = np.exp(base + moved @ tilt - value)
+        slope = tilted @ moved
+        bend = (moved - slope).T * tilted @ (moved - slope) + 1e-15 * np.eye(len(axes))
+        step = -np.linalg.solve(bend, slope)
+        if -slope @ step < 1e-15 * abs(value) + 1e-28:
+            break
+        step *= min(1, 3 * (1 + np.linalg.norm(tilt)) / np.linalg.norm(step))
+        for _ in range(200):
+            if (lower := _log_sum(base + moved @ (tilt + step))) < value:
+                break
+            step /= 2
+        else:
+            break
+        tilt, value = tilt + step, lower
+        if value < base.min() - 1:  # Rarer than the rarest point alone.
+            return np.inf, base
+    return 0.0 - value, base + moved @ tilt - value
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The joint distribution of one step's ln q and τ."""
+
+    decay: Decay
+    atoms: Atoms
+    logs: np.ndarray
+
+    @classmethod
+    def of(cls, decay: Decay, interval: Distribution, fineness: int = 1) -> "Steps":
+        fastest = decay.oscillation().fastest
+        atoms = Atoms.of(
+            interval, 2 * np.pi / fastest if fastest else np.inf, fineness, decay.log_q
+        )
+        return cls(decay, atoms, decay.log_q(atoms.values))
+
+    def rate(self, log_survival: float) -> float:
+        return legendre(self.logs[:, None], self.atoms.weights, np.array([log_survival]))[0]
+
+    def joint_rate(self, log_survival: float, mean_interval: float) -> float:
+        points = np.column_stack([self.logs, self.atoms.values])
+        return legendre(points, self.atoms.weights, np.array([log_survival, mean_interval]))[0]
+
+
+class Tail:
+    """The probability that side · (ln P / m − edge) ≥ 0."""
+
+    def __init__(self, steps: Steps, count: int, edge: float, side: int) -> None:
+        self.steps, self.count, self._edge, self._side = steps, count, edge, side
+        weights = steps.atoms.weights
+        self.rate, tilted = 0.0, np.log(weights)
+        if side * (edge - weights @ steps.logs) > 0:
+            self.rate, tilted = legendre(steps.logs[:, None], weights, np.array([edge]))
+        self.log_bound = -count * self.rate
+        """Chernoff's bound, in units of which the samples are given."""
+        self._odds = np.exp(tilted) / np.exp(tilted).sum()
+
+    def _inside(self, totals: np.ndarray) -> np.ndarray:
+        return self._side * (totals / self.count - self._edge) >= -1e-13 * abs(self._edge)
+
+    def exact_log(self) -> float | None:
+        """For discrete intervals that can be listed."""
+        steps = self.steps
+        if (
+            steps.atoms.edges is not None
+            or counts.ways(self.count, len(steps.logs)) > counts.MAX_WAYS
+        ):
+            return None
+        rows = counts.compositions(self.count, len(steps.logs))
+        rows = rows[self._inside(rows @ steps.logs)]
+        return (
+            min(_log_sum(counts.log_probabilities(rows, steps.atoms.weights)), 0)
+            if len(rows)
+            else -np.inf
+        )
+
+    def sample(self, rng: np.random.Generator, trials: int) -> np.ndarray:
+        """Each run's likelihood ratio if it is in the tail, else 0, over e^log_bound."""
+        if self.rate == np.inf:
+            return np.zeros(trials)
+        atoms, logs = self.steps.atoms, self.steps.logs
+        if atoms.edges is None and len(logs) <= self.count:
+            rows = rng.multinomial(self.count, self._odds, trials)
+            totals, ratios = (
+                rows @ logs,
+                rows @ (np.log(atoms.weights) - np.log(np.maximum(self._odds, 1e-300))),
+            )
+        else:
+            totals, ratios = np.zeros((2, trials))
+            step = max(_CHUNK_ENTRIES // trials, 1)
+            for done in range(0, self.count, step):
+                own, ratio = self._draw(rng, (trials, min(step, self.count - done)))
+                totals, ratios = totals + own.sum(axis=1), ratios + ratio.sum(axis=1)
+        return np.exp(np.where(self._inside(totals), ratios - self.log_bound, -np.inf))
+
+    def _draw(
+        self, rng: np.random.Generator, shape: tuple[int, int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """ln q of tilted intervals, and the ln of their likelihood ratios."""
+        atoms = self.steps.atoms
+        if atoms.edges is None or atoms.density is None:
+            picks = rng.choice(len(self._odds), shape, p=self._odds)
+            return self.steps.logs[picks], np.log(atoms.weights[picks] / self._odds[picks])
+        widths = np.diff(atoms.edges)
+        odds = self._odds.reshape(len(widths), -1).sum(axis=1)
+        picks = rng.choice(len(odds), shape, p=odds)
+        # Within a panel, the density is a straight line through its two outer points' values.
+        heights = (self._odds.reshape(len(widths), -1)[:, [0, -1]] + 1e-300)[picks]
+        lean = np.clip((heights[..., 1] - heights[..., 0]) / heights.sum(axis=-1), -0.9, 0.9)
+        uniform = rng.random(shape)
+        share = 2 * uniform / (1 - lean + np.sqrt((1 - lean) ** 2 + 4 * lean * uniform))
+        tau = atoms.edges[picks] + widths[picks] * share
+        proposal = odds[picks] * (1 - lean + 2 * lean * share)
+        return self.steps.decay.log_q(tau), np.log(atoms.density(tau) * widths[picks] / proposal)

@@ -1,0 +1,203 @@
+"""The figures of the Zeno tasks."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from noisecli.report.curves import (
+    COLOURS,
+    axis_values,
+    by_point,
+    draw_curves,
+    draw_legend,
+    series_colours,
+    series_labels,
+    shown_points,
+)
+from noisecli.store.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_DASHES = ("-", "--", ":", "-.")
+_MAX_POINTS = 9
+
+
+def panels(figure: "Figure", count: int) -> list["Axes"]:
+    figure.set_size_inches(max(7.0, 4.5 * count), 4.7)
+    return list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def draw_along(
+    axes: "Axes", result: Result, names: list[str], label: str, runs: str = ""
+) -> dict[str, Any]:
+    """Arrays along their one axis. Colours tell the sweep's points apart, or else the results."""
+    names = [name for name in names if name in result]
+    x, x_label = axis_values(result, names[0], -1)
+    labels = series_labels(result, list(result.sweep))
+    points, legend = shown_points(len(labels), _MAX_POINTS), {}
+    for point, colour in zip(points, series_colours(len(points)), strict=True):
+        if runs in result:
+            own = axes.plot(
+                x,
+                by_point(result, runs)[point, :20].T,
+                color=colour if labels[0] else "0.6",
+                lw=0.6,
+                alpha=0.5,
+            )
+            legend["single runs"] = own[0]
+        for index, name in enumerate(names):
+            style: dict[str, Any] = {
+                "color": colour if labels[0] else COLOURS[index],
+                "ls": _DASHES[index],
+            }
+            values = by_point(result, name)[point]
+            axes.plot(
+                x,
+                np.where(np.isfinite(values), values, np.nan),
+                marker="." * (len(x) < 12),
+                **style,
+            )
+            if len(names) > 1:
+                legend[name] = axes.plot([], [], **style | ({"color": "0.3"} if labels[0] else {}))[
+                    0
+                ]
+            if f"{name}_mc" in result:
+                some = slice(None, None, -(-len(x) // 25))
+                value, error = (
+                    by_point(result, f"{name}_mc{end}")[point, some] for end in ("", "_se")
+                )
+                axes.errorbar(
+                    x[some], value, error, fmt="o", ms=3, mfc="white", color=style["color"]
+                )
+        if labels[point]:
+            legend[labels[point]] = axes.plot([], [], color=colour)[0]
+    axes.set(xlabel=x_label, ylabel=label)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    return legend
+
+
+def draw_survival(figure: "Figure", result: Result) -> None:
+    swept, binned = result["p_typical"].size > 1, "distribution_gaussian" in result
+    curves = "p_typical_m" in result and (not swept or "runs_m" in result)
+    scalars = swept or not curves
+    left, legend = panels(figure, scalars + curves + binned), {}
+    if scalars:
+        names = [n for n in ("p_typical", "p_mean", "p_quenched", "p_unread") if n in result]
+        legend |= draw_curves(left[0], result, names)
+        left.pop(0).set_ylabel("survival probability")
+    if curves:
+        names = ["p_typical_m"] if swept else ["p_typical_m", "p_mean_m", "p_quenched_m"]
+        axes = left.pop(0)
+        own = draw_along(axes, result, names, "survival probability", "runs_m")
+        axes.legend(own.values(), own)
+    if binned:
+        _draw_distribution(left[0], result)
+    draw_legend(figure, legend)
+
+
+def _draw_distribution(axes: "Axes", result: Result) -> None:
+    x = by_point(result, "log_p_bins")[0]
+    if "distribution_mc" in result:
+        axes.bar(
+            x,
+            by_point(result, "distribution_mc")[0],
+            np.ptp(x) / max(len(x) - 1, 1),
+            color="0.82",
+            label="histogram",
+        )
+    if "distribution" in result:
+        axes.plot(
+            x, by_point(result, "distribution")[0], "o", ms=3.5, color=COLOURS[0], label="exact"
+        )
+    axes.plot(x, by_point(result, "distribution_gaussian")[0], color=COLOURS[1], label="Gaussian")
+    axes.set(xlabel="ln P", ylabel="probability per bin")
+    axes.locator_params(axis="x", nbins=5)
+    axes.set_title(series_labels(result, list(result.sweep))[0], fontsize=9)
+    axes.legend()
+
+
+def draw_deviations(figure: "Figure", result: Result) -> None:
+    rate, *joint = panels(figure, 1 + ("joint_rate" in result))
+    draw_legend(figure, draw_along(rate, result, ["rate"], "rate function"))
+    rate.locator_params(axis="x", nbins=6)
+    for axes in joint:
+        (y, y_label), (x, x_label) = (axis_values(result, "joint_rate", k) for k in (-1, -2))
+        mesh = axes.pcolormesh(
+            x, y, np.ma.masked_invalid(by_point(result, "joint_rate")[0].T), shading="nearest"
+        )
+        figure.colorbar(mesh, ax=axes, label="joint rate function (blank: impossible)")
+        axes.set(xlabel=x_label, ylabel=y_label)
+        axes.locator_params(axis="x", nbins=6)
+        axes.grid(False)
+
+
+def draw_fisher(figure: "Figure", result: Result) -> None:
+    sweep, series = panels(figure, 2)
+    names = ["cramer_rao_std", "mle_std"] if "cramer_rao_std" in result else ["fisher_eigenvalue"]
+    draw_legend(figure, draw_curves(sweep, result, [name for name in names if name in result]))
+    sweep.set_ylabel(
+        "standard deviation of the parameter" if len(names) > 1 else "Fisher eigenvalue"
+    )
+    series.bar(
+        axis_values(result, "fisher_direction", -1)[0],
+        by_point(result, "fisher_direction")[0],
+        color=COLOURS[0],
+    )
+    series.set(xlabel="order k of the moment", ylabel="eigenvector, β_k / k!")
+
+
+def draw_dynamics(figure: "Figure", result: Result) -> None:
+    curve, final = panels(figure, 2)
+    name = "p_mean_m" if "p_mean_m" in result else "p_averaged_m"
+    own = draw_along(
+        curve,
+        result,
+        [name, "p_averaged_m"][: 1 + (name == "p_mean_m")],
+        "probability in the subspace",
+        "runs_m",
+    )
+    if own:
+        curve.legend(own.values(), own)
+    names = [n if n in result else f"{n}_mc" for n in ("p_mean", "fidelity")]
+    draw_legend(
+        figure,
+        draw_curves(final, result, [name for name in names if name in result] or ["p_averaged"]),
+    )
+    final.set_ylabel("at the end")
+
+
+def draw_correlated(figure: "Figure", result: Result) -> None:
+    shown = {
+        "p_mean_m": "mean survival",
+        "p_std_m": "standard deviation",
+        "accumulated_std_m": "accumulated standard deviation",
+    }
+    shown = {
+        name: label
+        for name, label in (shown | {"p_unmeasured": "survival without measurements"}).items()
+        if name in result
+    }
+    legend: dict[str, Any] = {}
+    for axes, (name, label) in zip(panels(figure, len(shown)), shown.items(), strict=True):
+        legend |= draw_along(axes, result, [name], label, "runs_m" if name == "p_mean_m" else "")
+    draw_legend(figure, legend)
+
+
+def draw_inference(figure: "Figure", result: Result) -> None:
+    runs, interval = panels(figure, 2)
+    runs.plot(
+        axis_values(result, "runs_m", -1)[0],
+        by_point(result, "runs_m")[0, :30].T,
+        color=COLOURS[0],
+        lw=0.7,
+        alpha=0.6,
+    )
+    runs.set(xlabel="measurements", ylabel="survivors / shots")
+    labels = series_labels(result, list(result.sweep))
+    low, high, best = (result[f"update_probability{end}"].ravel() for end in ("_low", "_high", ""))
+    interval.hlines(np.arange(len(labels)), low, high, color=COLOURS[0], lw=3)
+    interval.plot(best, np.arange(len(labels)), "o", color=COLOURS[1])
+    interval.set_yticks(np.arange(len(labels)), labels)
+    interval.set(xlabel="update probability, with its confidence interval", xlim=(-0.02, 1.02))
