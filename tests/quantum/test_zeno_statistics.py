@@ -143,7 +143,7 @@ def test_rates_of_continuous_intervals_against_quadrature(run, high, point):
 
 
 @pytest.mark.parametrize(
-    ("key", "edge"), [("tail_below", -0.075), ("tail_above", -0.015), ("tail_below", -0.02)]
+    ("key", "edge"), [("tail_below", -0.075), ("tail_above", -0.015), ("tail_below", -0.033)]
 )
 def test_tails_against_the_binomial(run, key, edge):
     result = run(qubit("deviations", TWO, 250, **{key: edge}), trials=20_000)
