@@ -58,7 +58,27 @@ def zeno_runs(rng: np.random.Generator) -> None:
     write("zeno-runs.csv", "run,measurement,survivors,shots", rows)
 
 
+def gate_counts(rng: np.random.Generator) -> None:
+    """20,000 shots of the gate exp(-i π/7 XX), a little depolarised, read with 2% errors."""
+    swapped, flip = np.sin(np.pi / 7) ** 2, np.array([[0.98, 0.02], [0.02, 0.98]])
+    gate = (1 - swapped) * np.eye(4) + swapped * np.eye(4)[::-1]
+    joint = np.array([[6], [9], [4], [6]]) / 25 * (0.96 * gate + 0.01) @ np.kron(flip, flip)
+    counts = rng.multinomial(20_000, joint.ravel())
+    rows = [f"{k // 4:02b},{k % 4:02b},{count}" for k, count in enumerate(counts)]
+    write("gate-counts.csv", "initial,final,count", rows)
+
+
+def qubit_counts(rng: np.random.Generator) -> None:
+    """5,000 shots of a thermal qubit with energies ±1, which flips a third of the time."""
+    initial = np.exp([[1.0], [-1.0]]) / (2 * np.cosh(1))
+    counts = rng.multinomial(5000, (initial * (1 + np.eye(2)) / 3).ravel())
+    rows = [f"{k // 2},{k % 2},{count}" for k, count in enumerate(counts)]
+    write("qubit-counts.csv", "initial,final,count", rows)
+
+
 if __name__ == "__main__":
     heater(np.random.default_rng(1))
     pendulum(np.random.default_rng(2))
     zeno_runs(np.random.default_rng(3))
+    gate_counts(np.random.default_rng(4))
+    qubit_counts(np.random.default_rng(5))

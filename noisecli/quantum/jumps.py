@@ -40,8 +40,8 @@ class Trajectories:
     clicks: np.ndarray
     """The number of counted jumps."""
     time: np.ndarray
-    outcome: np.ndarray
-    """The basis state found by a measurement at the end."""
+    states: np.ndarray
+    """At the end, normalised; meaningful if the trial ends in the sector where it began."""
     finished: bool
 
 
@@ -92,14 +92,9 @@ class Unravelling:
 
     def run(self, rng: np.random.Generator, starts: np.ndarray, sector: int = 0) -> Trajectories:
         """One trial from each row of `starts`, a normalised state in `sector`."""
-        clicks, ticks, outcome = (
-            np.zeros(len(starts)),
-            np.zeros(len(starts)),
-            np.zeros(len(starts), int),
-        )
-        starts = np.ascontiguousarray(starts, complex)
-        done = _run(self._tables, rng, starts, sector, self._ticks, clicks, ticks, outcome)
-        return Trajectories(clicks, ticks * self._tick, outcome, done)
+        (clicks, ticks), starts = np.zeros((2, len(starts))), np.array(starts, complex, order="C")
+        done = _run(self._tables, rng, starts, sector, self._ticks, clicks, ticks)
+        return Trajectories(clicks, ticks * self._tick, starts, done)
 
 
 def _joined(arrays: list[np.ndarray], kind: type) -> np.ndarray:
@@ -124,11 +119,10 @@ def _run(
     duration: int,
     clicks: np.ndarray,
     ticks: np.ndarray,
-    outcome: np.ndarray,
 ) -> bool:
     state = np.zeros(tables.sizes.max(), np.complex128)
     spare = state.copy()
-    weights = np.zeros(max(len(tables.target), len(state)))
+    weights = np.zeros(len(tables.target))
     for trial in range(len(starts)):
         sector, left = first_sector, duration
         state[: starts.shape[1]] = starts[trial]
@@ -154,9 +148,10 @@ def _run(
                 break
         else:
             return False
-        for i in range(tables.sizes[sector]):
-            weights[i] = state[i].real ** 2 + state[i].imag ** 2
-        outcome[trial] = _choose(weights[: tables.sizes[sector]], rng.random())
+        if sector == first_sector:
+            scale = 1 / math.sqrt(max(_norm(state, tables.sizes[sector]), 1e-300))
+            for i in range(starts.shape[1]):
+                starts[trial, i] = state[i] * scale
     return True
 
 

@@ -1,7 +1,8 @@
-"""Transition probabilities of a Lindblad equation, dρ/dt = −i[H, ρ] + Σ LρL† − ½{L†L, ρ}."""
+"""A Lindblad equation, dρ/dt = −i[H, ρ] + Σ LρL† − ½{L†L, ρ}."""
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import expm
@@ -42,21 +43,24 @@ class Lindblad:
             return 16 * 9 * self.size**4
         return 16 * 8 * max(_CHUNK_ENTRIES, self.size**2) + 500 * self.size**2 * len(self._jumps)
 
-    def transitions(self) -> np.ndarray:
-        """p[m, k] = ⟨k| Φ(|m⟩⟨m|) |k⟩, by whichever method is cheaper."""
+    def evolve(self, states: np.ndarray) -> np.ndarray:
+        """(B, d, d) Hermitian matrices at the end, by whichever method is cheaper."""
         if self._expm_seconds < self._taylor_seconds:
-            return self.by_exponential()
-        return self.by_taylor_steps()
+            return self.by_exponential(states)
+        return self.by_taylor_steps(states)
 
-    def by_exponential(self) -> np.ndarray:
+    @cached_property
+    def _exponential(self) -> np.ndarray:
         drift, one = self._drift(), np.eye(self.size)
         generator = np.kron(drift, one) + np.kron(one, drift.conj())
         for jump in self._jumps:
             generator += np.kron(jump, jump.conj())
-        diagonal = slice(None, None, self.size + 1)
-        return expm(generator * self._duration)[diagonal, diagonal].real.T
+        return expm(generator * self._duration)
 
-    def by_taylor_steps(self) -> np.ndarray:
+    def by_exponential(self, states: np.ndarray) -> np.ndarray:
+        return (states.reshape(len(states), -1) @ self._exponential.T).reshape(states.shape)
+
+    def by_taylor_steps(self, states: np.ndarray) -> np.ndarray:
         """Never forms the generator. SciPy's expm_multiply would draw random numbers."""
         size, drift = self.size, self._drift()
         dense = [jump for jump, full in zip(self._jumps, self._dense, strict=True) if full]
@@ -69,24 +73,18 @@ class Lindblad:
             half = _times(drift, states)
             for jump in dense:
                 half += _times(jump / 2, _times(jump, states).conj().swapaxes(0, 1))
-            feed = (sparse @ states.reshape(size**2, -1)).reshape(states.shape)
-            half += feed / 2
+            half += (sparse @ states.reshape(size**2, -1)).reshape(states.shape) / 2
             return half + half.conj().swapaxes(0, 1)
 
-        result = np.empty((size, size))
-        width = max(_CHUNK_ENTRIES // size**2, 1)
-        for first in range(0, size, width):
-            starts = np.arange(first, min(first + width, size))
-            states = np.zeros((size, size, len(starts)), complex)
-            states[starts, starts, starts - first] = 1
-            for _ in range(self._steps):
-                term, order = states.copy(), 0
-                while order < _STEP or np.abs(term.view(float)).max() > 1e-18:
-                    order += 1
-                    term = derivative(term) * (self._duration / self._steps / order)
-                    states += term
-            result[starts] = np.einsum("kkm->mk", states).real
-        return result
+        states = np.array(np.moveaxis(states, 0, -1), complex, order="C")
+        negligible = 1e-18 * np.abs(states).max()
+        for _ in range(self._steps):
+            term, order = states, 0
+            while order < _STEP or np.abs(term).max() > negligible:
+                order += 1
+                term = derivative(term) * (self._duration / self._steps / order)
+                states = states + term
+        return np.moveaxis(states, -1, 0)
 
     def _drift(self) -> np.ndarray:
         return -1j * self._hamiltonian - sum(jump.conj().T @ jump for jump in self._jumps) / 2

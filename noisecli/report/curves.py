@@ -166,3 +166,52 @@ def _one_point(axes: "Axes", result: Result, names: list[str]) -> dict[str, Any]
     axes.set_xlim(-0.5, len(names) - 0.5)
     _y_scale(axes, np.array([result[name] for name in names]))
     return legend
+
+
+def draw_along(
+    axes: "Axes", result: Result, names: list[str], label: str, runs: str = ""
+) -> dict[str, Any]:
+    """Arrays along their one axis. Colours tell the sweep's points apart, or else the results."""
+    names = [name for name in names if name in result]
+    x, x_label = axis_values(result, names[0], -1)
+    labels = series_labels(result, list(result.sweep))
+    points, legend = shown_points(len(labels), 9), {}
+    for point, colour in zip(points, series_colours(len(points)), strict=True):
+        if runs in result:
+            own = axes.plot(
+                x,
+                by_point(result, runs)[point, :20].T,
+                color=colour if labels[0] else "0.6",
+                lw=0.6,
+                alpha=0.5,
+            )
+            legend["single runs"] = own[0]
+        for index, name in enumerate(names):
+            style: dict[str, Any] = {
+                "color": colour if labels[0] else COLOURS[index],
+                "ls": _DASHES[index],
+            }
+            values = by_point(result, name)[point]
+            axes.plot(
+                x,
+                np.where(np.isfinite(values), values, np.nan),
+                marker="." * (len(x) < 12),
+                **style,
+            )
+            if len(names) > 1:
+                legend[name] = axes.plot([], [], **style | ({"color": "0.3"} if labels[0] else {}))[
+                    0
+                ]
+            if f"{name}_mc" in result:
+                some = slice(None, None, -(-len(x) // 25))
+                value, error = (
+                    by_point(result, f"{name}_mc{end}")[point, some] for end in ("", "_se")
+                )
+                axes.errorbar(
+                    x[some], value, error, fmt="o", ms=3, mfc="white", color=style["color"]
+                )
+        if labels[point]:
+            legend[labels[point]] = axes.plot([], [], color=colour)[0]
+    axes.set(xlabel=x_label, ylabel=label)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    return legend

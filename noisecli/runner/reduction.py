@@ -42,7 +42,7 @@ class Reduction:
 
     def _doubts(self, name: str, estimate: Estimate, trials: int) -> Iterator[str]:
         assert estimate.error is not None
-        twin = name.removesuffix("_mc")
+        twin = name.removesuffix("_mc") if name.endswith("_mc") else ""
         value, error = float(estimate.value), float(estimate.error)
         floor = self.exact.floors.get(twin, 0.0) + 1e-9 * abs(value)
         if np.isnan(value) and not np.isnan(self.exact.values.get(twin, 0.0)):

@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from noisecli.scenario.fields import Index, Integer, Section, default, within
 
 # Keys that shape a scenario as a whole, and so cannot differ between sweep points.
@@ -18,3 +20,9 @@ class Settings(Section):
     """Monte Carlo trials at each sweep point; 0 gives the exact values alone."""
     keep_trials: bool = False
     """Also store each trial's values, under /trials."""
+
+
+def spread_counts(count: int, points: int) -> np.ndarray:
+    """Up to `points` evenly spread whole numbers that end at `count`."""
+    points = min(points, count)
+    return np.array([count * k // points for k in range(1, points + 1)])

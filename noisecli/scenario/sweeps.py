@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from noisecli.scenario.document import as_yaml
-from noisecli.scenario.fields import LIST, ReadBy, Scope, at, describe
+from noisecli.scenario.fields import LIST, NUMBER, ReadBy, Scope, Section, at, default, describe
 
 MAX_POINTS = 1_000_000
 
@@ -66,8 +66,16 @@ def _labels(values: list[Any], scope: Scope) -> np.ndarray:
 
 
 def _grid(scope: Scope, raw: Any) -> np.ndarray:
-    return scope.array(Axis.read("", raw, scope).values, 1, scope.real)
+    values = [raw] if isinstance(raw, str) else Axis.read("", raw, scope).values
+    return scope.array(values, 1, scope.real)
 
 
-Grid = Annotated[np.ndarray, ReadBy(_grid, {"anyOf": [LIST, {"type": "object"}]})]
-"""Numbers that are written as the values of a swept key are."""
+Grid = Annotated[np.ndarray, ReadBy(_grid, {"anyOf": [NUMBER, LIST, {"type": "object"}]})]
+"""One number, or several that are written as the values of a swept key are."""
+
+
+class ComplexGrid(Section):
+    """The points real + i·imag."""
+
+    real: Grid = default("0")
+    imag: Grid = default("0")

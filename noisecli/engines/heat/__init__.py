@@ -1,4 +1,4 @@
 """Quantum heat under repeated measurements."""
 
-TASKS = ("statistics",)
+TASKS = ("statistics", "counts")
 EXAMPLE = "heat-qubit"

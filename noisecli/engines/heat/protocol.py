@@ -63,6 +63,28 @@ class Protocol:
         return self.energy.levels - self.energy.levels[:, None]
 
     @property
+    def resolution(self) -> float:
+        """Heats closer than this are one value."""
+        levels = self.energy.levels
+        return min(1e-12 * np.ptp(levels), np.diff(levels).min(initial=np.inf) / 4)
+
+    @property
+    def coordinates(self) -> int:
+        """The size of the transfer matrix."""
+        if isinstance(self.measurement, Projective):
+            return int((np.bincount(self.measurement.outcome_of) ** 2).sum())
+        return len(self.energy.vectors) ** 2
+
+    def is_thermal(self, beta: float) -> bool:
+        """After the first measurement."""
+        thermal = Start.thermal(self.energy, beta)
+        states = zip(self.start.states, thermal.states, strict=True)
+        even = all(np.abs(own - mixed).max() < 1e-9 for own, mixed in states)
+        return even and np.allclose(
+            self.start.log_probabilities, thermal.log_probabilities, 1e-14, 1e-8
+        )
+
+    @property
     def unital(self) -> bool:
         one = np.eye(len(self.energy.vectors))
         return bool(np.abs(self.measurement.apply(one) - one).max() < 1e-14 * len(one))

@@ -1,25 +1,27 @@
 """The `statistics` task."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from pydantic import model_validator
 
 from noisecli.engines.heat.protocol import Protocol, Start, observable, povm
-from noisecli.engines.heat.statistics import QUADRATURE_SECONDS, heat_statistics
+from noisecli.engines.heat.settings import StatisticsSettings
+from noisecli.engines.heat.statistics import QUADRATURE_SECONDS, HeatStatistics, heat_statistics
 from noisecli.engines.heat.transitions import Effort
 from noisecli.probability.distributions import Discrete
 from noisecli.probability.moments import Moments
 from noisecli.quantum.spectrum import BLURRED, Spectrum
-from noisecli.report.curves import draw_panels
-from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Task
-from noisecli.scenario.distributions import Interval
-from noisecli.scenario.fields import Count, Real, Section, at
-from noisecli.scenario.operators import Hermitian, Kraus, require_size
-from noisecli.scenario.settings import Settings
-from noisecli.scenario.states import State
+from noisecli.quantum.two_point import (
+    characteristic,
+    distinct,
+)
+from noisecli.report.curves import draw_along, draw_legend
+from noisecli.report.distributions import draw_stems, draw_with_distribution
+from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Review, Task
+from noisecli.scenario.settings import spread_counts
 from noisecli.store.result import Result
 
 if TYPE_CHECKING:
@@ -27,63 +29,46 @@ if TYPE_CHECKING:
 
     from noisecli.engines.heat.trajectories import HeatSampler
 
-
-class HeatSystem(Section):
-    hamiltonian: Hermitian
-    state: State
-
-    @model_validator(mode="after")
-    def _state_fits(self) -> Self:
-        with at("state"):
-            self.state.density(len(self.hamiltonian), self.hamiltonian)
-        return self
-
-
-class HeatMeasurement(Section):
-    observable: Hermitian | None = None
-    """Measured projectively; equal eigenvalues are one outcome."""
-    kraus: Kraus | None = None
-    """One operator for each outcome of a generalised measurement."""
-    count: Count
-    interval: Interval
-    """The time before each measurement."""
-    disorder: Literal["annealed", "quenched"] = "annealed"
-    """`annealed` draws every interval anew; `quenched` keeps one for a whole run."""
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        self.one_of("observable", "kraus")
-        return self
-
-
-class StatisticsSettings(Settings):
-    beta: Real | None = None
-    """The β of ⟨exp(−βQ)⟩. By default, that of a `thermal` state."""
-    system: HeatSystem
-    measurement: HeatMeasurement
-
-    @model_validator(mode="after")
-    def _parts_fit(self) -> Self:
-        kind = self.measurement.one_of("observable", "kraus")
-        matrix = getattr(self.measurement, kind)
-        with at("measurement", kind):
-            first = matrix if kind == "observable" else matrix[0]
-            require_size(first, len(self.system.hamiltonian), "the Hamiltonian")
-        with at("beta"):
-            if self.beta is None and self.system.state.thermal is None:
-                raise ValueError("this key is required, unless the state is `thermal`")
-        return self
+CHEAP_LIMIT = 300
+"""Up to this many coordinates the limit is given unasked."""
+MAX_HISTOGRAM = 64
+_GRID = ("u_real", "u_imag")
+_AVERAGES = {
+    "heat_mean": "mean of the heat Q, the last energy less the first",
+    "heat_variance": "variance of the heat",
+    "exp_average": "mean of exp(-beta Q)",
+}
 
 
 class Statistics(Task[StatisticsSettings]):
     model = StatisticsSettings
-    quantities: ClassVar = {
-        "heat_mean": Quantity("mean of the heat Q, the last energy less the first"),
-        "heat_variance": Quantity("variance of the heat"),
-        "exp_average": Quantity("mean of exp(-beta Q)"),
-    }
+    quantities: ClassVar = (
+        {name: Quantity(meaning) for name, meaning in _AVERAGES.items()}
+        | {
+            f"{name}_m": Quantity(f"{name} after m measurements", ("measurements",))
+            for name in _AVERAGES
+        }
+        | {f"{name}_limit": Quantity(f"{name} after infinitely many") for name in _AVERAGES}
+        | {
+            "relation_expected": Quantity("1 if the state is thermal and the measurement unital"),
+            "heat_values": Quantity("every difference of two energies", ("value",)),
+            "heat_probabilities": Quantity("its probability", ("value",)),
+            "heat_probabilities_limit": Quantity("the same after infinitely many", ("value",)),
+            "heat_moments": Quantity("raw moments of the heat", ("order",)),
+            "characteristic_real": Quantity("real part of the mean of exp(iuQ)", _GRID),
+            "characteristic_imag": Quantity("its imaginary part", _GRID),
+        }
+        | {name: Quantity(name) for name in ("measurements", "value", "order", *_GRID)}
+    )
     per_trial: ClassVar = {"heat": "the heat of one run"}
-    headline = ("heat_mean", "heat_mean_mc", "exp_average", "exp_average_mc", "heat_variance")
+    headline = (
+        "heat_mean",
+        "heat_mean_mc",
+        "exp_average",
+        "exp_average_mc",
+        "heat_variance",
+        "heat_mean_limit",
+    )
 
     @property
     def beta(self) -> float:
@@ -109,77 +94,164 @@ class Statistics(Task[StatisticsSettings]):
 
         return HeatSampler(self.protocol)
 
+    @cached_property
+    def values(self) -> np.ndarray:
+        return distinct(self.protocol.heats, self.protocol.resolution)[0]
+
+    @property
+    def wants_limit(self) -> bool:
+        protocol, interval = self.protocol, self.protocol.interval
+        few = len(interval.values) <= 20 if isinstance(interval, Discrete) else protocol.unital
+        cheap = protocol.coordinates <= CHEAP_LIMIT and (few or not protocol.quenched)
+        return cheap if self.settings.limit is None else self.settings.limit
+
     def cost(self) -> Cost:
         size, given = len(self.settings.system.hamiltonian), self.settings.measurement
-        effort = Effort.for_protocol(self.protocol)
-        seconds = effort.seconds
+        effort, limit = (
+            Effort.for_protocol(self.protocol),
+            self.protocol.coordinates * self.wants_limit,
+        )
+        seconds = effort.seconds + 3e-9 * limit**3
         if given.disorder == "quenched" and isinstance(given.interval, Discrete):
             seconds *= len(given.interval.values)
         elif given.disorder == "quenched":
             seconds = min(2e4 * (seconds + 2e-6), QUADRATURE_SECONDS)
-        outcomes = 1 if given.kraus is None else len(given.kraus)
+        outcomes, bins = 1 if given.kraus is None else len(given.kraus), min(size**2, MAX_HISTOGRAM)
         return Cost(
-            memory=effort.memory + 300 * size**2,
-            exact_seconds=seconds,
-            trial_seconds=(given.count + 1) * size * (4e-8 + 2e-9 * size * outcomes),
-            trial_memory=100 + 50 * size,
+            memory=effort.memory + 400 * size**2 + 130.0 * limit**2,
+            exact_seconds=seconds * (1 + self.settings.curve_points),
+            trial_seconds=(given.count + 1) * size * (4e-8 + 2e-9 * size * outcomes) + 3e-8 * bins,
+            trial_memory=100 + 50 * (size + bins + self.settings.orders),
+            result_memory=24.0 * size**2,
+            remedy="set `limit: false`, or make the system smaller",
+        )
+
+    def _averages(self, found: HeatStatistics) -> dict[str, float]:
+        return dict(
+            zip(
+                _AVERAGES,
+                (found.mean, found.variance, found.exp_average(self.beta)[0]),
+                strict=True,
+            )
         )
 
     def exact(self, progress: Progress) -> Findings:
+        protocol, settings = self.protocol, self.settings
+        found = heat_statistics(protocol)
+        values: dict[str, Any] = self._averages(found) | {
+            "relation_expected": protocol.unital and protocol.is_thermal(self.beta)
+        }
+        warnings, axes = self._doubts(found, values), {"order": np.arange(1, settings.orders + 1)}
+        values |= {
+            "heat_values": found.outcomes.values,
+            "heat_probabilities": found.outcomes.probabilities,
+            "heat_moments": found.outcomes.moments(settings.orders),
+        }
+        if self.wants_limit:
+            limit = heat_statistics(protocol, endless=True)
+            values |= {f"{name}_limit": value for name, value in self._averages(limit).items()}
+            values["heat_probabilities_limit"] = limit.outcomes.probabilities
+            if not limit.error < 1e-6:
+                warnings.append(
+                    "the limit of many measurements is uncertain: some state is almost, but not quite, conserved"
+                )
+        if settings.curve_points:
+            marks = axes["measurements"] = spread_counts(protocol.count, settings.curve_points)
+            curve = [
+                self._averages(heat_statistics(replace(protocol, count=mark)))
+                for mark in marks.tolist()
+            ]
+            values |= {
+                f"{name}_m": np.array([point[name] for point in curve]) for name in _AVERAGES
+            }
+        if (grid := settings.characteristic_at) is not None:
+            g = characteristic(protocol.heats, found.log_joint, grid.real, grid.imag)
+            values |= {"characteristic_real": g.real, "characteristic_imag": g.imag}
+            axes |= {"u_real": grid.real, "u_imag": grid.imag}
+        width = np.ptp(protocol.energy.levels)
+        return Findings(
+            values, axes, warnings, {"heat_mean": 1e-9 * width, "heat_variance": 1e-9 * width**2}
+        )
+
+    def _doubts(self, found: HeatStatistics, values: dict[str, Any]) -> list[str]:
         protocol, given = self.protocol, self.settings.measurement
-        found = heat_statistics(protocol, self.beta)
         blur = protocol.energy.blur.max()
         warnings = [BLURRED] if blur and given.interval.tail(1e-7 / blur) > 0.1 else []
         if not found.error < 1e-7:
             warnings.append(
-                f"the exact values did not converge: they may be off by {found.error:.1g} of the "
-                "spectrum's width"
+                f"the exact values did not converge: the probabilities may be off by {found.error:.1g}"
             )
-        elif not found.exp_error < 1e-7:
+        elif not (error := found.exp_average(self.beta)[1]) < 1e-7:
             warnings.append(
-                f"exp_average may be off by a fraction {found.exp_error:.1g}, because exp(-beta Q) "
+                f"exp_average may be off by a fraction {error:.1g}, because exp(-beta Q) "
                 "magnifies probabilities that are near rounding"
             )
-        thermal = self.settings.system.state.thermal == self.beta
-        if thermal and protocol.unital and not abs(found.exp_average - 1) < 1e-7:
-            warnings.append(f"exp_average must be 1 here, but is {found.exp_average:.10g}")
+        if values["relation_expected"] and not abs(values["exp_average"] - 1) < 1e-7:
+            warnings.append(f"exp_average must be 1 here, but is {values['exp_average']:.10g}")
         spectra = {"Hamiltonian": protocol.energy}
         if given.observable is not None:
             spectra["observable"] = Spectrum.of(given.observable)
-        warnings += [
+        return warnings + [
             f"two eigenvalues of the {name} differ by under 1e-9 of its range and count as "
             "distinct outcomes; if they are meant to be equal, give more digits"
             for name, spectrum in spectra.items()
             if spectrum.nearly_degenerate
         ]
-        width = np.ptp(protocol.energy.levels)
-        return Findings(
-            {
-                "heat_mean": found.mean,
-                "heat_variance": found.variance,
-                "exp_average": found.exp_average,
-            },
-            warnings=warnings,
-            floors={"heat_mean": 1e-9 * width, "heat_variance": 1e-9 * width**2},
-        )
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        heat = self.sampler.sample(rng, size)
-        with np.errstate(over="ignore"):
-            return {"heat": heat, "exp": np.exp(-self.beta * heat)}
+        heat, values = self.sampler.sample(rng, size), self.values
+        trials = {
+            "heat": heat,
+            "exp": np.exp(-self.beta * heat),
+            "powers": np.cumprod(np.tile(heat[:, None], self.settings.orders), axis=1),
+        }
+        if len(values) <= MAX_HISTOGRAM:
+            trials["value"] = np.searchsorted((values[1:] + values[:-1]) / 2, heat)[
+                :, None
+            ] == np.arange(len(values))
+        return trials
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
-        return {
-            "heat_mean_mc": Estimate.mean(moments["heat"]),
-            "heat_variance_mc": Estimate.variance(moments["heat"]),
-            "exp_average_mc": Estimate.mean(moments["exp"]),
+        names = {
+            "heat": "heat_mean",
+            "exp": "exp_average",
+            "powers": "heat_moments",
+            "value": "heat_probabilities",
         }
+        means = {f"{names[key]}_mc": Estimate.mean(own) for key, own in moments.items()}
+        return means | {"heat_variance_mc": Estimate.variance(moments["heat"])}
+
+    def review(self, result: Result) -> Review:
+        expected = result["relation_expected"] == 1
+        where = "" if expected.all() else f" at {expected.sum()} of {expected.size} points"
+        if expected.any():
+            return Review(
+                notes=[
+                    f"The state is thermal and the measurement unital{where}, so exp_average must be 1{' there' * bool(where)}."
+                ]
+            )
+        return Review(
+            notes=[
+                "exp_average need not be 1: that takes a state thermal at beta, and a unital measurement."
+            ]
+        )
 
     @staticmethod
     def draw(figure: "Figure", result: Result) -> None:
-        panels = {"mean heat ⟨Q⟩": ("heat_mean",), "⟨exp(−βQ)⟩": ("exp_average",)}
-        draw_panels(figure, result, panels)
+        stems = {
+            "exact": ("heat_values", "heat_probabilities"),
+            "Monte Carlo": ("heat_values", "heat_probabilities_mc"),
+            "limit": ("heat_values", "heat_probabilities_limit"),
+        }
+        if "heat_mean_m" not in result:
+            panels = {"mean heat ⟨Q⟩": ("heat_mean",), "⟨exp(−βQ)⟩": ("exp_average",)}
+            draw_with_distribution(figure, result, panels, stems, "heat Q")
+            return
+        figure.set_size_inches(9.5, 4.6)
+        curve, distribution = figure.subplots(1, 2)
+        draw_legend(figure, draw_along(curve, result, ["heat_mean_m"], "mean heat ⟨Q⟩"))
+        draw_stems(distribution, result, stems, "heat Q")
 
 
 TASK = Statistics

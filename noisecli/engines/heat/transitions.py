@@ -10,6 +10,7 @@ from noisecli.quantum.repeated import (
     FLOPS,
     Projective,
     after_rounds,
+    dagger,
     squaring_seconds,
 )
 
@@ -37,10 +38,8 @@ class Effort:
     @classmethod
     def for_protocol(cls, protocol: Protocol) -> "Effort":
         size, measurement = len(protocol.energy.vectors), protocol.measurement
-        if isinstance(measurement, Projective):
-            coordinates = int((np.bincount(measurement.outcome_of) ** 2).sum())
-            return cls.of(size, coordinates, 4, protocol.count)
-        return cls.of(size, size**2, 2 * len(measurement.kraus), protocol.count)
+        products = 4 if isinstance(measurement, Projective) else 2 * len(measurement.kraus)
+        return cls.of(size, protocol.coordinates, products, protocol.count)
 
     @property
     def chunk(self) -> int:
@@ -53,17 +52,43 @@ def transitions(protocol: Protocol, change: np.ndarray, squaring: bool) -> np.nd
 
     The first wait does nothing, because the state is then within one energy level.
     """
-    populations = (_by_squaring if squaring else _by_steps)(protocol, change)
+    return _by_level(protocol, (_by_squaring if squaring else _by_steps)(protocol, change))
+
+
+def limit_transitions(protocol: Protocol, change: np.ndarray) -> np.ndarray:
+    """The same after infinitely many measurements; where that oscillates, its long-run mean.
+
+    The first state is projected on the transfer matrix's fixed space. NaN if rounding hides
+    whether some mode is fixed.
+    """
+    measurement, first, finals = protocol.measurement, _first(protocol), []
+    for own, increment in zip(change, measurement.increment(change), strict=True):
+        scale = np.abs(own).max() if isinstance(measurement, Projective) else 1.0
+        left, sizes, right = np.linalg.svd(increment)
+        rounding = 2e-15 * (len(sizes) + 8) * scale
+        fixed = sizes <= rounding
+        left, right = dagger(left)[fixed], dagger(right[fixed])
+        final = right @ np.linalg.solve(left @ right, left @ first)
+        finals.append(final * np.nan if (sizes[~fixed] < 100 * rounding).any() else final)
+    return _by_level(protocol, measurement.populations(np.array(finals)).swapaxes(-1, -2))
+
+
+def _by_level(protocol: Protocol, populations: np.ndarray) -> np.ndarray:
     firsts = [within.start for within in protocol.energy.slices]
     return np.maximum(np.add.reduceat(populations, firsts, axis=-1), 0)
 
 
-def _by_squaring(protocol: Protocol, change: np.ndarray) -> np.ndarray:
-    measurement = protocol.measurement
+def _first(protocol: Protocol) -> np.ndarray:
+    """The coordinates after the first measurement, one column for each starting level."""
     levels = zip(protocol.start.states, protocol.energy.slices, strict=True)
-    first = np.column_stack([measurement.enter(state, within) for state, within in levels])
-    final = after_rounds(measurement.increment(change), protocol.count - 1, first)
-    return measurement.populations(final).swapaxes(-1, -2)
+    return np.column_stack([protocol.measurement.enter(state, within) for state, within in levels])
+
+
+def _by_squaring(protocol: Protocol, change: np.ndarray) -> np.ndarray:
+    final = after_rounds(
+        protocol.measurement.increment(change), protocol.count - 1, _first(protocol)
+    )
+    return protocol.measurement.populations(final).swapaxes(-1, -2)
 
 
 def _by_steps(protocol: Protocol, change: np.ndarray) -> np.ndarray:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noisecli.engines.transport import two_level
-from noisecli.engines.transport.krylov import gmres
 from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.preconditioners import preconditioner
 from noisecli.engines.transport.single import Residence
+from noisecli.quantum.krylov import gmres
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from noisecli.engines.transport.krylov import Operator
 from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian, to_real
 from noisecli.engines.transport.lyapunov import Lyapunov
 from noisecli.engines.transport.network import Network
+from noisecli.quantum.krylov import Operator
 
 
 def strongly_dephased(network: Network) -> bool:

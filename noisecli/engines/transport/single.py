@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecli.engines.transport.bright import Bright
-from noisecli.engines.transport.krylov import gmres
 from noisecli.engines.transport.lyapunov import Lyapunov
 from noisecli.engines.transport.network import Network, Source, Steady
+from noisecli.quantum.krylov import gmres
 
 MAX_REFINEMENTS = 12
 NEGLIGIBLE = 1e-28

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
 from scipy.linalg.lapack import dgecon
 
-from noisecli.engines.transport.krylov import Operator, basis_size, gmres
 from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian
 from noisecli.engines.transport.network import Network, Source, Steady
 from noisecli.engines.transport.preconditioners import preconditioner, strongly_dephased
 from noisecli.engines.transport.sectors import sectors_of
+from noisecli.quantum.krylov import Operator, basis_size, gmres
 
 MAX_DIRECT = 1000
 """Up to this many unknowns (six sites), a unique steady state is found by LU."""

@@ -8,13 +8,12 @@ import numpy as np
 from noisecli.compiled import inner, kernel
 from noisecli.engines.zeno.confinement import Confinement
 from noisecli.probability.distributions import Discrete, Distribution
+from noisecli.quantum.magnus import GAUSS, MIXING
 from noisecli.quantum.repeated import dagger
 from noisecli.quantum.spectrum import centred
 
 _CHUNK_ENTRIES = 2**20
 _MAX_TABLE = 256
-_GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
-_MIXING = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
 
 
 @dataclass
@@ -117,13 +116,13 @@ class Driven:
         lengths = np.repeat(waits / pieces, pieces)
         times = (runs.clock[trial] + np.cumsum(lengths) - lengths)[:, None] + lengths[
             :, None
-        ] * _GAUSS
+        ] * GAUSS
         amplitudes = [
             np.ones(times.size),
             *(amplitude(times.ravel()) for _, amplitude in self.system.drives),
         ]
         areas = np.ascontiguousarray(
-            lengths[:, None, None] * (_MIXING @ np.transpose(amplitudes).reshape(len(times), 2, -1))
+            lengths[:, None, None] * (MIXING @ np.transpose(amplitudes).reshape(len(times), 2, -1))
         )
         for (operators, kick), states in ((self._real, runs.states), (self._ideal, runs.ideal)):
             lost = _drive(

@@ -9,6 +9,7 @@ from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 from noisecli.engines.zeno.confinement import Confinement
 from noisecli.engines.zeno.settings import CurveSettings, Schedule
 from noisecli.quantum.checks import hermitian
+from noisecli.scenario.drives import DriveTerm
 from noisecli.scenario.fields import (
     Positive,
     Problem,
@@ -19,7 +20,6 @@ from noisecli.scenario.fields import (
     default,
     scope_of,
 )
-from noisecli.scenario.formulas import Formula
 from noisecli.scenario.operators import Hermitian, OperatorForm, require_size
 from noisecli.scenario.states import State
 
@@ -40,12 +40,6 @@ Subspace = Annotated[
     WrittenAs(OperatorForm, ("array", "number", "string")),
     WrapValidator(_levels_or_projector),
 ]
-
-
-class DriveTerm(Section):
-    operator: Hermitian
-    amplitude: Formula
-    """An expression in t."""
 
 
 class ConfinedSystem(Section):

@@ -8,11 +8,10 @@ from noisecli.report.curves import (
     COLOURS,
     axis_values,
     by_point,
+    draw_along,
     draw_curves,
     draw_legend,
-    series_colours,
     series_labels,
-    shown_points,
 )
 from noisecli.store.result import Result
 
@@ -20,62 +19,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DASHES = ("-", "--", ":", "-.")
-_MAX_POINTS = 9
-
 
 def panels(figure: "Figure", count: int) -> list["Axes"]:
     figure.set_size_inches(max(7.0, 4.5 * count), 4.7)
     return list(figure.subplots(1, count, squeeze=False)[0])
-
-
-def draw_along(
-    axes: "Axes", result: Result, names: list[str], label: str, runs: str = ""
-) -> dict[str, Any]:
-    """Arrays along their one axis. Colours tell the sweep's points apart, or else the results."""
-    names = [name for name in names if name in result]
-    x, x_label = axis_values(result, names[0], -1)
-    labels = series_labels(result, list(result.sweep))
-    points, legend = shown_points(len(labels), _MAX_POINTS), {}
-    for point, colour in zip(points, series_colours(len(points)), strict=True):
-        if runs in result:
-            own = axes.plot(
-                x,
-                by_point(result, runs)[point, :20].T,
-                color=colour if labels[0] else "0.6",
-                lw=0.6,
-                alpha=0.5,
-            )
-            legend["single runs"] = own[0]
-        for index, name in enumerate(names):
-            style: dict[str, Any] = {
-                "color": colour if labels[0] else COLOURS[index],
-                "ls": _DASHES[index],
-            }
-            values = by_point(result, name)[point]
-            axes.plot(
-                x,
-                np.where(np.isfinite(values), values, np.nan),
-                marker="." * (len(x) < 12),
-                **style,
-            )
-            if len(names) > 1:
-                legend[name] = axes.plot([], [], **style | ({"color": "0.3"} if labels[0] else {}))[
-                    0
-                ]
-            if f"{name}_mc" in result:
-                some = slice(None, None, -(-len(x) // 25))
-                value, error = (
-                    by_point(result, f"{name}_mc{end}")[point, some] for end in ("", "_se")
-                )
-                axes.errorbar(
-                    x[some], value, error, fmt="o", ms=3, mfc="white", color=style["color"]
-                )
-        if labels[point]:
-            legend[labels[point]] = axes.plot([], [], color=colour)[0]
-    axes.set(xlabel=x_label, ylabel=label)
-    axes.ticklabel_format(axis="y", useOffset=False)
-    return legend
 
 
 def draw_survival(figure: "Figure", result: Result) -> None:

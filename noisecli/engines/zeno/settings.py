@@ -8,7 +8,7 @@ from pydantic import model_validator
 from noisecli.scenario.distributions import Interval
 from noisecli.scenario.fields import Count, Integer, Section, at, default, within
 from noisecli.scenario.operators import Hermitian
-from noisecli.scenario.settings import Settings
+from noisecli.scenario.settings import Settings, spread_counts
 from noisecli.scenario.states import State
 
 
@@ -40,9 +40,7 @@ class CurveSettings(Settings):
     """How many single runs to store."""
 
     def marks(self, count: int) -> np.ndarray:
-        """Evenly spread numbers of measurements, ending at `count`."""
-        points = min(self.curve_points, count)
-        return np.array([count * k // points for k in range(1, points + 1)])
+        return spread_counts(count, self.curve_points)
 
     def own_stream(self) -> np.random.Generator:
         """For the realisations."""
