@@ -1,4 +1,6 @@
-"""Measured pairs of outcomes: readout correction, and bootstrap errors of anything made from them."""
+"""Measured pairs of outcomes: readout correction, and bootstrap errors of anything made
+from them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

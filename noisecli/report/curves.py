@@ -199,9 +199,8 @@ def draw_along(
                 **style,
             )
             if len(names) > 1:
-                legend[name] = axes.plot([], [], **style | ({"color": "0.3"} if labels[0] else {}))[
-                    0
-                ]
+                key = "0.3" if labels[0] else style["color"]
+                legend[name] = axes.plot([], [], color=key, ls=style["ls"])[0]
             if f"{name}_mc" in result:
                 some = slice(None, None, -(-len(x) // 25))
                 value, error = (

@@ -1,6 +1,6 @@
 """Figures of discrete distributions."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def draw_with_distribution(
     shown = {text: names for text, names in shown.items() if names and result[names[0]].size > 1}
     figure.set_size_inches(max(7.0, 4.4 * (len(shown) + 1)), 4.6)
     *first, last = figure.subplots(1, len(shown) + 1, squeeze=False)[0]
-    legend = {}
+    legend: dict[str, Any] = {}
     for axes, (text, names) in zip(first, shown.items(), strict=True):
         legend |= draw_curves(axes, result, names)
         axes.set_ylabel(text)

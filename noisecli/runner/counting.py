@@ -94,8 +94,8 @@ class CountsTask(Task[Own]):
             )
         if (lonely := (tally.counts == 1).sum() / tally.counts.sum()) > 0.02:
             warnings.append(
-                f"{lonely:.0%} of the shots are the only one of their pair, so rare pairs are missing; "
-                "the bias correction and the limits are unreliable"
+                f"{lonely:.0%} of the shots are the only one of their pair, so rare pairs are "
+                "missing; the bias correction and the limits are unreliable"
             )
         return Findings(found, {"order": orders}, warnings)
 

@@ -38,8 +38,8 @@ def read_outcomes(
     binary, widths = all(re.fullmatch("[01]+", cell) for cell in seen), set(map(len, seen))
     if notation is None and binary and len(widths) > 1:
         raise ValueError(
-            f"cannot tell whether '{max(sorted(seen), key=len)}' is a bit string or an index, since the "
-            "lengths differ; set `outcomes: bits` or `outcomes: indices`"
+            f"cannot tell whether '{max(sorted(seen), key=len)}' is a bit string or an index, "
+            "since the lengths differ; set `outcomes: bits` or `outcomes: indices`"
         )
     bits = notation == "bits" or (notation is None and binary and widths != {1})
     for name, column in zip(names, cells, strict=True):
@@ -63,7 +63,8 @@ def _read_pairs(
     if (wrong := (counts < 0) | (counts % 1 != 0) | (counts > 1e15)).any():
         line = table.rows[wrong.argmax()][0]
         raise ValueError(
-            f"line {line}, column '{count}': expected a whole number of shots, found {counts[wrong][0]:g}"
+            f"line {line}, column '{count}': expected a whole number of "
+            f"shots, found {counts[wrong][0]:g}"
         )
     pairs, places = np.unique(outcomes, axis=1, return_inverse=True)
     if count is None and len(table.header) > 2 and pairs.shape[1] == len(counts):
@@ -71,7 +72,8 @@ def _read_pairs(
             cell for cell in table.header if cell.casefold() not in map(str.casefold, names)
         )
         raise ValueError(
-            f"no pair occurs twice, so this looks like a table of counts; name the column ({others}) under `count`"
+            "no pair occurs twice, so this looks like a table of counts; name "
+            f"the column ({others}) under `count`"
         )
     if counts.sum() < 2:
         raise ValueError("there must be at least two shots")
@@ -84,7 +86,8 @@ def _confusion(matrix: np.ndarray) -> np.ndarray:
             "; its rows do, so transpose it" if np.abs(matrix.sum(axis=1) - 1).max() <= 1e-3 else ""
         )
         raise ValueError(
-            f"[i, j] is P(read i | true j), so each column must be probabilities that sum to 1{rows}"
+            "[i, j] is P(read i | true j), so each column must be "
+            f"probabilities that sum to 1{rows}"
         )
     if np.linalg.cond(matrix) > 1e6:
         raise ValueError("this readout cannot tell the outcomes apart, so it cannot be undone")

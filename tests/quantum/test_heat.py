@@ -56,10 +56,8 @@ def test_degenerate_systems_against_every_outcome_string(seed, projective, quenc
     protocol = Protocol(
         energy, Start.of(energy, state), measurement, count, Discrete(waits, odds), quenched
     )
-    found = heat_statistics(protocol, 0.7)
-    assert_allclose(
-        [found.mean, found.variance + found.mean**2, found.exp_average], expected, atol=1e-11
-    )
+    found = heat_statistics(protocol)
+    assert_allclose([*found.outcomes.moments(2), found.exp_average(0.7)[0]], expected, atol=1e-11)
     change = protocol.interval.phase_change(energy.values[:, None] - energy.values)[None]
     assert_allclose(
         transitions(protocol, change, True), transitions(protocol, change, False), atol=1e-13
@@ -154,3 +152,75 @@ def test_a_far_level_does_not_merge_the_others(run):
     }
     result = run(QUBIT, given | {"a": 0, "excited": 0}, trials=0)
     assert_allclose([result["heat_mean"].item(), result["heat_variance"].item()], [50, 2500], 1e-12)
+
+
+def qubit(run, a, excited=0.2, **given):
+    given = {key.replace("__", "."): value for key, value in given.items()}
+    return run(QUBIT, {"a": a, "excited": excited} | given, trials=given.get("trials", 0))
+
+
+def test_the_qubit_distribution_and_all_that_follows_from_it(run):
+    grid = {"real": [0, 0.7], "imag": [-1, 0.4]}
+    result = qubit(run, 0.5, orders=9, characteristic_at=grid, curve_points=5, trials=100_000)
+    flip = 0.3 * flip_chance(0.5, 0.01) + 0.7 * flip_chance(0.5, 3)
+    turned = qubit_heat(0.5, 0, 5, flip) / 2
+    heats, odds = np.array([-2, 0, 2]), np.array([0.2 * turned, 1 - turned, 0.8 * turned])
+    assert_allclose(result["heat_values"][0, 0], heats)
+    assert_allclose(result["heat_probabilities"][0, 0], odds, 1e-13)
+    assert_allclose(result["heat_moments"][0, 0], odds @ heats[:, None] ** np.r_[1:10], 1e-13)
+    u = np.add.outer(grid["real"], 1j * np.array(grid["imag"]))
+    found = result["characteristic_real"] + 1j * result["characteristic_imag"]
+    assert_allclose(found[0, 0], np.exp(1j * u[..., None] * heats) @ odds, 1e-13)
+    assert_allclose(result["heat_mean_m"][0, 0], qubit_heat(0.5, 0.2, np.r_[1:6], flip), 1e-13)
+    assert_sampled(result, "heat_probabilities_mc", result["heat_probabilities"])
+    assert result["relation_expected"] == 0
+
+
+def test_the_thermal_mean_has_no_leading_beta(run):
+    result = qubit(run, 0.5, system__state={"thermal": 0.3}, beta=0.3, measurement__interval=0.3)
+    assert_allclose(flip_chance(0.5, 0.3), 0.0655, 1e-3)
+    factor = qubit_heat(0.5, 0, 5, flip_chance(0.5, 0.3))
+    assert_allclose(result["heat_mean"], factor * np.tanh(0.3), 1e-13)
+    assert result["relation_expected"] == 1
+
+
+def test_the_order_of_fixed_quenched_and_annealed_intervals(run):
+    def heat(interval, disorder="quenched"):
+        given = {"measurement__interval": interval, "measurement__disorder": disorder}
+        return qubit(run, 0.5, measurement__count=4, **given)["heat_mean"].item()
+
+    def either(*values):
+        return {"discrete": {"values": values, "probabilities": [0.5, 0.5]}}
+
+    assert heat(either(0.01, 0.03)) > heat(0.02)
+    assert heat(either(1, 1.5), "annealed") < heat(either(1, 1.5))
+
+
+@pytest.mark.parametrize("disorder", ["annealed", "quenched"])
+@pytest.mark.parametrize(("a", "heat"), [(0, 0), (1e-4, 0.6), (0.5, 0.6)])
+def test_the_limit_jumps_where_the_observable_commutes(run, disorder, a, heat):
+    result = qubit(run, a, measurement__disorder=disorder)
+    assert_allclose(result["heat_mean_limit"], heat, atol=1e-7)
+
+
+def test_the_limit_mixes_only_the_levels_that_the_observable_does_not_share(run):
+    system = {"hamiltonian": {"diag": [0, 1, 3, 7]}, "state": {"diag": [0.4, 0.3, 0.2, 0.1]}}
+    matrix = [[0, 1, 0.3, 0], [1, 0.5, 2, 0], [0.3, 2, 1, 0], [0, 0, 0, 9]]
+    result = qubit(run, 0, system=system, measurement__observable=matrix, measurement__count=10**6)
+    assert_allclose(result["heat_mean_limit"], 0.9 * 4 / 3 - 0.9, 1e-12)
+    assert_allclose(result["heat_probabilities_limit"], result["heat_probabilities"], atol=1e-9)
+
+
+def test_a_povm_that_is_not_unital_breaks_the_relation_and_cools(run):
+    decay = {"kraus": [[["sqrt(0.6)", 0], [0, 1]], [[0, 0], ["sqrt(0.4)", 0]]]}
+    measurement = decay | {"count": 3, "interval": 1}
+    result = qubit(run, 0, system__state={"thermal": 1}, measurement=measurement)
+    excited, fallen = 1 / (1 + np.exp(2)), 1 - 0.6**3
+    assert_allclose(result["exp_average"], 1 + excited * fallen * np.expm1(2), 1e-13)
+    assert_allclose(result["heat_mean_limit"], -2 * excited, 1e-12)
+    assert result["relation_expected"] == 0
+
+
+def test_rare_trials_that_carry_the_exponential_average_are_reported(run):
+    result = qubit(run, 0.5, system__state={"thermal": 9}, beta=9, trials=2000)
+    assert any("exp_average_mc" in text for text in result.warnings)

@@ -162,7 +162,9 @@ class Channel:
         return vectors
 
     def fixed_point(self, size: int) -> tuple[np.ndarray, float]:
-        """The long-run mean of Φⁿ(1 / d), which has the highest rank of any fixed point; its error."""
+        """The long-run mean of Φⁿ(1 / d), which has the highest rank of any fixed point;
+        its error.
+        """
 
         def hermitian(vector: np.ndarray) -> np.ndarray:
             block = vector.reshape(size, size)

@@ -21,7 +21,7 @@ class EntropyCountsSettings(TallySettings):
     """The size of each subsystem. Bit strings make each bit one."""
 
     def levels(self) -> int | None:
-        return self.dimensions and math.prod(self.dimensions) or None
+        return (self.dimensions and math.prod(self.dimensions)) or None
 
 
 def _sigma(first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -30,7 +30,10 @@ class Observable:
 
     @classmethod
     def of(cls, matrices: Sequence[np.ndarray]) -> "Observable":
-        """The joint measurement of one matrix per subsystem. Outcomes ascend with the eigenvalues."""
+        """The joint measurement of one matrix per subsystem.
+
+        Outcomes ascend with the eigenvalues.
+        """
         spectra = [Spectrum.of(matrix) for matrix in matrices]
         ranks = [np.bincount(spectrum.level_of) for spectrum in spectra]
         labels = np.meshgrid(*(spectrum.level_of for spectrum in spectra), indexing="ij")
@@ -52,7 +55,9 @@ class Observable:
         return total
 
     def collapse(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Columns and weights of the state after this measurement; coherence within an outcome survives."""
+        """Columns and weights of the state after this measurement; coherence within an outcome
+        survives.
+        """
         rotated, vectors = dagger(self.vectors) @ state @ self.vectors, self.vectors.copy()
         weights = rotated.diagonal().real.copy()
         for outcome in np.flatnonzero(self.rank > 1):
@@ -78,7 +83,9 @@ def possible(joint: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Process:
-    """Measure `first`, which leaves the columns `starts` with `weights`; apply the channel; measure `last`."""
+    """Measure `first`, which leaves the columns `starts` with `weights`; apply the channel; measure
+    `last`.
+    """
 
     channel: Channel
     first: Observable

@@ -168,8 +168,8 @@ class EntropyProduction(Task[ProductionSettings]):
             warnings.append(f"rounding changed the total probability by {process.drift:.1g}")
         if process.backward is None:
             warnings.append(
-                "the channel is not unital, and has no time reversal, since no fixed point of full rank "
-                "can be resolved; sigma is only the system's own entropy change"
+                "the channel is not unital, and has no time reversal, since no fixed point of "
+                "full rank can be resolved; sigma is only the system's own entropy change"
             )
         elif not process.unital:
             warnings.append(
@@ -178,11 +178,13 @@ class EntropyProduction(Task[ProductionSettings]):
             )
         if not process.uniform:
             warnings.append(
-                "the state is not fully mixed within a degenerate first outcome, so the fluctuation theorems need not hold"
+                "the state is not fully mixed within a degenerate first outcome, so "
+                "the fluctuation theorems need not hold"
             )
         if values["relation_expected"] and not abs(values["exp_average"] - 1) < 1e-7:
             warnings.append(
-                f"exp_average must be 1 here, but is {values['exp_average']:.10g}; transitions near rounding matter"
+                "exp_average must be 1 here, but is "
+                f"{values['exp_average']:.10g}; transitions near rounding matter"
             )
         if (
             process.unital

@@ -66,15 +66,16 @@ def _read_occupations(
     )
     if wrong.any():
         raise ValueError(
-            f"line {table.rows[wrong.argmax()][0]}: expected a setting from 0 to {settings - 1}, an outcome "
-            f"from 0 to {size - 1}, and a {'whole ' * counted}{column} of at least 0"
+            f"line {table.rows[wrong.argmax()][0]}: expected a setting from 0 to {settings - 1}, "
+            f"an outcome from 0 to {size - 1}, and a {'whole ' * counted}{column} of at least 0"
         )
     found = np.zeros((settings, size))
     np.add.at(found, (rows.astype(int), outcomes), amounts)
     totals = found.sum(axis=1)
     if (wrong := totals == 0 if counted else np.abs(totals - 1) > 0.01).any():
         raise ValueError(
-            f"the {column}s of setting {wrong.argmax()} sum to {totals[wrong][0]:g}; all {settings} settings are needed"
+            f"the {column}s of setting {wrong.argmax()} sum to "
+            f"{totals[wrong][0]:g}; all {settings} settings are needed"
         )
     return found, counted
 

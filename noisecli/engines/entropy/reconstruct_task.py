@@ -109,7 +109,9 @@ class Reconstruct(Task[ReconstructSettings]):
 
     @cached_property
     def states(self) -> np.ndarray:
-        """The initial state, then each part's for the direct fit, then each part's for the moments."""
+        """The initial state, then each part's for the direct fit, then each part's for the
+        moments.
+        """
         sets = zip(*self.node_sets, strict=True)
         return np.vstack(
             [
@@ -242,8 +244,8 @@ class Reconstruct(Task[ReconstructSettings]):
         if not values["condition_number"] < MAX_CONDITION:
             most = max(len(own.values) for own in self.plain)
             warnings.append(
-                f"these nodes do not determine the probabilities of all {most} values, though low moments "
-                "may be right; use more nodes, or `target: local`"
+                f"these nodes do not determine the probabilities of all {most} values, though low "
+                "moments may be right; use more nodes, or `target: local`"
             )
         if settings._counted and not settings.trials:
             warnings.append(
@@ -280,7 +282,8 @@ class Reconstruct(Task[ReconstructSettings]):
         states, notes = (
             by_point(result, "prepared"),
             [
-                f"Prepare these populations; `noisecli export {result.path} prepared` has every digit."
+                "Prepare these populations; `noisecli export "
+                f"{result.path} prepared` has every digit."
             ],
         )
         if len(states) == 1 and states.shape[2] <= MAX_PRINTED:

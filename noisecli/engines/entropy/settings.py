@@ -46,7 +46,7 @@ class JumpOperator(Section):
 
 
 class ChannelStep(Section):
-    """A `unitary`, `kraus` operators, or a `duration` under a `hamiltonian`, `drives` and `jumps`."""
+    """A `unitary`, `kraus`, or a `duration` under a `hamiltonian`, `drives` and `jumps`."""
 
     unitary: Unitary | None = None
     kraus: Kraus | None = None
@@ -110,7 +110,8 @@ class EntropyChannel(ChannelStep):
 
     @model_validator(mode="after")
     def _steps_fit(self) -> Self:
-        for index, (step, part) in enumerate(zip(self.steps or [self], self.parts(), strict=True)):
+        steps: list[ChannelStep] = self.steps or [self]
+        for index, (step, part) in enumerate(zip(steps, self.parts(), strict=True)):
             with at(*(("steps", index) if self.steps else ())):
                 if step.size != self.size:
                     raise ValueError(
@@ -138,7 +139,8 @@ class EntropyChannel(ChannelStep):
             stages += own
             if not error < 1e-6:
                 warnings.append(
-                    f"the time steps did not converge, and may be off by {error:.1g}; put a jump of an amplitude between `steps`"
+                    f"the time steps did not converge, and may be off by {error:.1g}; put a "
+                    "jump of an amplitude between `steps`"
                 )
             if (
                 isinstance(part, Evolution)

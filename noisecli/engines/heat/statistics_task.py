@@ -153,7 +153,8 @@ class Statistics(Task[StatisticsSettings]):
             values["heat_probabilities_limit"] = limit.outcomes.probabilities
             if not limit.error < 1e-6:
                 warnings.append(
-                    "the limit of many measurements is uncertain: some state is almost, but not quite, conserved"
+                    "the limit of many measurements is uncertain: some state is "
+                    "almost, but not quite, conserved"
                 )
         if settings.curve_points:
             marks = axes["measurements"] = spread_counts(protocol.count, settings.curve_points)
@@ -179,7 +180,8 @@ class Statistics(Task[StatisticsSettings]):
         warnings = [BLURRED] if blur and given.interval.tail(1e-7 / blur) > 0.1 else []
         if not found.error < 1e-7:
             warnings.append(
-                f"the exact values did not converge: the probabilities may be off by {found.error:.1g}"
+                "the exact values did not converge: the probabilities "
+                f"may be off by {found.error:.1g}"
             )
         elif not (error := found.exp_average(self.beta)[1]) < 1e-7:
             warnings.append(
@@ -228,12 +230,14 @@ class Statistics(Task[StatisticsSettings]):
         if expected.any():
             return Review(
                 notes=[
-                    f"The state is thermal and the measurement unital{where}, so exp_average must be 1{' there' * bool(where)}."
+                    f"The state is thermal and the measurement unital{where}, so "
+                    f"exp_average must be 1{' there' * bool(where)}."
                 ]
             )
         return Review(
             notes=[
-                "exp_average need not be 1: that takes a state thermal at beta, and a unital measurement."
+                "exp_average need not be 1: that takes a state thermal at "
+                "beta, and a unital measurement."
             ]
         )
 

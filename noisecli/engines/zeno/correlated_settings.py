@@ -34,7 +34,10 @@ class FieldSection(Section):
     values: Distribution | None = None
     """The distribution of the field, which is constant within an interval."""
     update_probability: Annotated[Real, within(0, 1)] | None = None
-    """For those two: the chance of a new draw before each measurement. 1 is annealed, 0 quenched."""
+    """For those two: the chance of a new draw before each measurement.
+
+    1 is annealed, 0 quenched.
+    """
     telegraph: TelegraphSection | None = None
 
     @model_validator(mode="after")

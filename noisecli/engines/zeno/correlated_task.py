@@ -107,7 +107,8 @@ class Correlated(Task[CorrelatedSettings]):
         )
 
     def exact(self, progress: Progress) -> Findings:
-        settings, values = self.settings, {}
+        settings = self.settings
+        values: dict[str, Any] = {}
         axes = {"measurements": self.marks}
         if self.telegraph is None:
             curves, values = self._held_field()

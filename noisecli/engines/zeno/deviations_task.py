@@ -152,7 +152,7 @@ class Deviations(Task[DeviationsSettings]):
         )
         pairs = [
             (values["rate"][k], finer.rate(points[k]))
-            for k in {points.argmin(), len(points) // 2, points.argmax()}
+            for k in {int(points.argmin()), len(points) // 2, int(points.argmax())}
         ]
         for i, j in ((0, 0), (-1, -1), (0, -1), (-1, 0)) if joint else ():
             assert joint is not None
@@ -169,7 +169,8 @@ class Deviations(Task[DeviationsSettings]):
         if worst < 1e-6:
             return []
         return [
-            f"the rate functions may be off by a fraction {worst:.1g}: single rare intervals dominate them"
+            f"the rate functions may be off by a fraction {worst:.1g}: "
+            "single rare intervals dominate them"
         ]
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:

@@ -112,7 +112,8 @@ class ConfinementSettings(CurveSettings):
             )
             if weights.sum() < 1 - 1e-8:
                 raise ValueError(
-                    f"the state must lie in the subspace, but {1 - weights.sum():.3g} of it is outside"
+                    "the state must lie in the subspace, but "
+                    f"{1 - weights.sum():.3g} of it is outside"
                 )
         kept = weights > 1e-14
         start = basis @ vectors[:, kept] * np.sqrt(weights[kept] / weights[kept].sum())

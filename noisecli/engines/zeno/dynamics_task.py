@@ -72,7 +72,9 @@ class ZenoDynamics(Task[ConfinementSettings]):
 
     @cached_property
     def step(self) -> tuple[float, float]:
-        """The time step for the drives, halved until a run with even intervals settles; and its error."""
+        """The time step for the drives, halved until a run with even intervals settles; and its
+        error.
+        """
         step, last, change = 2 * self.first_step, None, math.inf
         for _ in range(_MAX_HALVINGS):
             step /= 2
@@ -145,7 +147,8 @@ class ZenoDynamics(Task[ConfinementSettings]):
             values["p_mean_m"] = mean_survival(system, self.interval, marks)
         elif not self.step[1] < 1e-7:
             warnings.append(
-                f"the time steps did not converge, and may be off by {self.step[1]:.1g}; is an amplitude discontinuous?"
+                "the time steps did not converge, and may be off by "
+                f"{self.step[1]:.1g}; is an amplitude discontinuous?"
             )
         if is_fixed(self.interval):
             curves, runs = self._curves(1, marks)

@@ -29,7 +29,8 @@ def draw_survival(figure: "Figure", result: Result) -> None:
     swept, binned = result["p_typical"].size > 1, "distribution_gaussian" in result
     curves = "p_typical_m" in result and (not swept or "runs_m" in result)
     scalars = swept or not curves
-    left, legend = panels(figure, scalars + curves + binned), {}
+    left = panels(figure, scalars + curves + binned)
+    legend: dict[str, Any] = {}
     if scalars:
         names = [n for n in ("p_typical", "p_mean", "p_quenched", "p_unread") if n in result]
         legend |= draw_curves(left[0], result, names)

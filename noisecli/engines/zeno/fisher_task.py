@@ -45,7 +45,10 @@ class FisherSettings(Settings):
     order: Annotated[Integer, within(1, 60)] = default("6")
     """The highest moment of the intervals in the matrix."""
     window: Window | None = None
-    """The times over which the operator acts. By default the intervals' own, if they are bounded."""
+    """The times over which the operator acts.
+
+    By default the intervals' own, if they are bounded.
+    """
     parameter: Text | None = None
     """A key of the interval's distribution, such as `high`, `values.1` or `probabilities.0`."""
     shots: Count = default("1000")

@@ -48,7 +48,8 @@ def _read_runs(content: bytes, names: tuple[str, ...]) -> list[inference.Record]
     whole = (np.array([number, survivors, shots]) % 1 == 0).all(axis=0)
     if (wrong := ~whole | (survivors < 0) | (survivors > shots)).any():
         raise ValueError(
-            f"line {lines[wrong.argmax()]}: expected whole numbers, with 0 ≤ {names[2]} ≤ {names[3]}"
+            f"line {lines[wrong.argmax()]}: expected whole numbers, "
+            f"with 0 ≤ {names[2]} ≤ {names[3]}"
         )
     runs = np.unique(labels, return_inverse=True)[1]
     order = np.lexsort((number, runs))
@@ -56,13 +57,15 @@ def _read_runs(content: bytes, names: tuple[str, ...]) -> list[inference.Record]
     if (wrong := same & (steps != 1)).any():
         row = order[wrong.argmax() + 1]
         raise ValueError(
-            f"line {lines[row]}: run {labels[row]} goes from measurement {number[order[wrong.argmax()]]:g} "
+            f"line {lines[row]}: run {labels[row]} goes from measurement "
+            f"{number[order[wrong.argmax()]]:g} "
             f"to {number[row]:g}; each run needs one row for each of its consecutive measurements"
         )
     parts = np.split(order, np.flatnonzero(~same) + 1)
     if len(parts) < inference.MIN_RUNS:
         raise ValueError(
-            f"it takes at least {inference.MIN_RUNS} runs to judge their scatter; found {len(parts)}"
+            f"it takes at least {inference.MIN_RUNS} runs to judge "
+            f"their scatter; found {len(parts)}"
         )
     return [inference.Record(survivors[part], shots[part]) for part in parts]
 
@@ -131,11 +134,13 @@ class Infer(Task[InferSettings]):
         informative = found.high - found.low < _WIDEST and found.consistent
         if not found.consistent:
             warnings.append(
-                "no update probability fits these data; check `counting`, and whether the noise drifts or alternates"
+                "no update probability fits these data; check `counting`, and "
+                "whether the noise drifts or alternates"
             )
         elif not informative:
             warnings.append(
-                "these data cannot tell the update probability: any fluctuation is lost in the shot noise, or the runs are too few or too short"
+                "these data cannot tell the update probability: any fluctuation is lost in "
+                "the shot noise, or the runs are too few or too short"
             )
         odds = np.array([found.estimate if informative else np.nan, found.low, found.high])
         times = np.abs(settings.interval / np.log1p(-odds))[[0, 2, 1]]
@@ -153,7 +158,8 @@ class Infer(Task[InferSettings]):
         settings = self.settings
         return Review(
             notes=[
-                f"The limits are for {settings.confidence:.4g} confidence; the counts are taken as `{settings.counting}`."
+                f"The limits are for {settings.confidence:.4g} confidence; the counts "
+                f"are taken as `{settings.counting}`."
             ]
         )
 

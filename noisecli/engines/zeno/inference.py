@@ -1,10 +1,10 @@
 """The update probability of a noise, from the survivors of repeated runs.
 
 If the field is redrawn with probability 1 − ρ, any function y of it obeys
-E[y(j + 1) | the past] = ρ y(j) + (1 − ρ)⟨y⟩, whatever its distribution. Here y is one step's measured
-survival. That equation is fitted with the recent past as an instrument, less the part of it that
-shot noise explains. The interval holds every ρ that the scatter between runs does not reject,
-so it widens to everything when the data say nothing.
+E[y(j + 1) | the past] = ρ y(j) + (1 − ρ)⟨y⟩, whatever its distribution.
+Here y is one step's measured survival. That equation is fitted with the recent past as an
+instrument, less the part of it that shot noise explains. The interval holds every ρ that the
+scatter between runs does not reject, so it widens to everything when the data say nothing.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,9 @@ class Record:
 
 
 def counting_of(records: list[Record]) -> str:
-    """`per_step` if each row starts with the last one's survivors, `tracked` if none is ever gained."""
+    """`per_step` if each row starts with the last one's survivors, `tracked` if none is ever
+    gained.
+    """
     if all((r.shots[1:] == r.survivors[:-1]).all() for r in records):
         return "per_step"
     falling = all(np.ptp(r.shots) == 0 and (np.diff(r.survivors) <= 0).all() for r in records)
@@ -77,7 +79,9 @@ def update_probability(records: list[Record], counting: str, confidence: float) 
 
 
 def _terms(record: Record, counting: str) -> np.ndarray:
-    """For each pair of steps: its weight, the instrument, both y, and their shot noise covariances."""
+    """For each pair of steps: its weight, the instrument, both y, and their shot noise
+    covariances.
+    """
     survivors, shots = record.survivors, record.shots
     if counting == "fresh":
         kept = np.maximum(survivors, 0.5)

@@ -59,7 +59,9 @@ class Bins:
 def exact_distribution(
     decay: Decay, interval: Discrete, count: int, bins: Bins
 ) -> dict[str, np.ndarray]:
-    """By listing how often each interval occurs; with too many ways, by convolution on a fine grid."""
+    """By listing how often each interval occurs; with too many ways, by convolution on a
+    fine grid.
+    """
     logs = decay.log_q(interval.values, zeros=True)
     if counts.ways(count, len(logs)) <= counts.MAX_WAYS:
         rows = counts.compositions(count, len(logs))
@@ -88,7 +90,10 @@ def exact_distribution(
 
 
 def single_run(draw: Callable[[int], np.ndarray], marks: np.ndarray) -> tuple[np.ndarray, float]:
-    """ln P at each mark, and the time average (1/m) Σ_j P(j)^(m/j). `draw(n)` gives the next n ln q."""
+    """ln P at each mark, and the time average (1/m) Σ_j P(j)^(m/j).
+
+    `draw(n)` gives the next n ln q.
+    """
     count, total, average, curve = int(marks[-1]), 0.0, 0.0, np.empty(len(marks))
     for done in range(0, count, _CHUNK):
         logs = total + np.cumsum(draw(min(_CHUNK, count - done)))

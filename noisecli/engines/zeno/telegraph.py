@@ -58,7 +58,8 @@ class Telegraph:
     def unmeasured(self, times: np.ndarray) -> np.ndarray:
         """⟨ψ|ρ(t)|ψ⟩ from the memory-kernel master equation, with no measurements.
 
-        dρ/dt = L ρ − ∫ C(t − s) [V, e^(L(t − s)) [V, ρ(s)]] ds, where C(t) = σ² e^(−2t / switch_time).
+        dρ/dt = L ρ − ∫ C(t − s) [V, e^(L(t − s)) [V, ρ(s)]] ds,
+        where C(t) = σ² e^(−2t / switch_time).
         The integral is carried as a second matrix. For this noise the equation is exact.
         """
         free = _liouvillian(centred(self.hamiltonian + self.values.mean() * self.noise))
@@ -72,7 +73,10 @@ class Telegraph:
     def sample(
         self, rng: np.random.Generator, field: np.ndarray, waits: np.ndarray, measured: bool
     ) -> np.ndarray:
-        """(trials, waits) probabilities of the state. `field` holds each trial's 0 or 1, and moves on."""
+        """(trials, waits) probabilities of the state.
+
+        `field` holds each trial's 0 or 1, and moves on.
+        """
         energies, vectors = np.linalg.eigh(np.array(self.hamiltonians, complex))
         starts = np.ascontiguousarray(self.state @ vectors.conj())
         changes = np.ascontiguousarray(vectors[::-1].conj().swapaxes(1, 2) @ vectors)
