@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := estimate-heater transport-fmo zeno-table heat-qubit entropy-gate
 
-.PHONY: install demo test lint test-install bench
+.PHONY: install demo test lint test-install test-slurm bench
 
 install: .venv/.installed
 
@@ -23,6 +23,10 @@ bench: .venv/.installed
 # Needs a package index, so it is not part of `make test`.
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install-check
+
+# Needs root, and Debian's slurm-wlm and munge. It takes about four minutes.
+test-slurm: .venv/.installed
+	PATH="$(CURDIR)/$(BIN):$$PATH" bash .ci/slurm-check
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

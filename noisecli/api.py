@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from noisecli.errors import InputError, NoisecliWarning
-from noisecli.runner.execution import execute
+from noisecli.runner.execution import Options, execute
 from noisecli.runner.plan import make_plan
 from noisecli.scenario.document import as_plain
 from noisecli.scenario.sources import Source, store_for, with_shortcuts
@@ -21,7 +21,9 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     trials: int | None = None,
     seed: int | None = None,
+    rel_error: float | None = None,
     workers: int | None = 1,
+    scheduler: str | None = None,
     force: bool = False,
     quiet: bool = True,
 ) -> Result:
@@ -33,12 +35,12 @@ def run(
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, found {workers}")
-    plan = make_plan(scenario, with_shortcuts(as_plain(overrides or {}), trials, seed))
+    plan = make_plan(scenario, with_shortcuts(as_plain(overrides or {}), trials, seed, rel_error))
     if plan.live:
         raise InputError("for live data in Python, call step() on one of noisecli.estimators")
     path = store_for(scenario, plan.fingerprint) if output is None else Path(output)
     notes: list[str] = []
-    result = execute(plan, path, workers=workers, force=force, quiet=quiet, tell=notes.append)
+    result = execute(plan, path, Options(notes.append, workers, scheduler, force, quiet))
     for text in (*notes, *result.warnings):
         warnings.warn(text, NoisecliWarning, stacklevel=2)
     return result

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+FAULT_ADVICE = "this is a fault in noisecli; NOISECLI_TRACEBACK=1 shows where"
+
 
 class NoisecliError(Exception):
     """An error whose message is complete without a traceback."""

@@ -4,7 +4,7 @@ import click
 
 from noisecli import engines
 from noisecli._version import __version__
-from noisecli.cli import examples, running, scenarios, stores
+from noisecli.cli import clusters, examples, running, scenarios, stores
 from noisecli.cli.failures import Program
 
 
@@ -29,6 +29,9 @@ for _command in (
     stores.show,
     stores.plot,
     stores.export,
+    clusters.status,
+    clusters.merge,
+    clusters.submit,
     examples.examples,
     scenarios.schema,
 ):

@@ -2,17 +2,17 @@
 
 import io
 import os
-import signal
 import sys
 from typing import Any, NoReturn
 
 import click
 
-from noisecli.errors import NoisecliError
+from noisecli import engines
+from noisecli.cli.signals import stopping
+from noisecli.errors import FAULT_ADVICE, NoisecliError
 
-
-class Terminated(BaseException):
-    """SIGTERM, raised so that workers stop and temporary files go."""
+_RESUMABLE = (*engines.NAMES, "run", "merge")
+_RESUME = "; finished batches are kept, so run the same command to continue"
 
 
 class Program(click.Group):
@@ -25,15 +25,11 @@ class Program(click.Group):
             os.environ[name] = "1"
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
-        previous = signal.signal(signal.SIGTERM, _terminate)
         try:
-            return super().invoke(ctx)
+            with stopping(lambda: _RESUME * (ctx.invoked_subcommand in _RESUMABLE)):
+                return super().invoke(ctx)
         except NoisecliError as error:
             _fail(str(error), error.exit_status)
-        except KeyboardInterrupt:
-            _fail("interrupted; existing stores are unchanged", 128 + signal.SIGINT)
-        except Terminated:
-            _fail("terminated; existing stores are unchanged", 128 + signal.SIGTERM)
         except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
             raise
         except MemoryError:
@@ -43,14 +39,7 @@ class Program(click.Group):
         except Exception as error:
             if os.environ.get("NOISECLI_TRACEBACK"):
                 raise
-            advice = "this is a fault in noisecli; NOISECLI_TRACEBACK=1 shows where"
-            _fail(f"{type(error).__name__}: {error} ({advice})", 1)
-        finally:
-            signal.signal(signal.SIGTERM, previous)
-
-
-def _terminate(*_: object) -> NoReturn:
-    raise Terminated
+            _fail(f"{type(error).__name__}: {error} ({FAULT_ADVICE})", 1)
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from noisecli.errors import InputError
+
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from noisecli.store.result import Result
 
 MAX_WARNINGS = 10
@@ -38,9 +42,24 @@ override_options = _all_of(
     ),
     click.option("--trials", metavar="N", help="Monte Carlo trials per point; 0 for exact only."),
     click.option("--seed", metavar="N", help="Seed of the random numbers."),
+    click.option(
+        "--rel-error",
+        metavar="X",
+        help="Stop at this relative standard error of the main result; trials is the cap.",
+    ),
+)
+output_option = click.option(
+    "-o", "--output", metavar="FILE", help="The store. Default: results/NAME.h5."
+)
+# Submitted jobs carry their plan's fingerprint, since the scenario may change while they wait.
+expect_option = click.option("--expect", hidden=True)
+summary_options = _all_of(
+    format_option,
+    click.option("--plot", is_flag=True, help="Also draw the figures, as PNG beside the store."),
+    click.option("--quiet", is_flag=True, help="Show no progress. Warnings still appear."),
 )
 run_options = _all_of(
-    click.option("-o", "--output", metavar="FILE", help="The store. Default: results/NAME.h5."),
+    output_option,
     override_options,
     click.option(
         "--workers",
@@ -48,19 +67,38 @@ run_options = _all_of(
         metavar="N",
         help="Local processes. Default: the cores this job may use, if the work repays them.",
     ),
-    format_option,
-    click.option("--plot", is_flag=True, help="Also draw a PNG figure beside the store."),
-    click.option("--quiet", is_flag=True, help="Show no progress. Warnings still appear."),
-    click.option("--force", is_flag=True, help="Compute again although the store is up to date."),
+    click.option("--shard", metavar="I/N", help="Compute share I, from 0, of N; then `merge`."),
+    click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster."),
+    summary_options,
+    click.option("--force", is_flag=True, help="Compute again what is already there."),
+    expect_option,
 )
 
 
 def read_overrides(
-    assignments: Sequence[str], trials: str | None, seed: str | None
+    assignments: Sequence[str], trials: str | None, seed: str | None, rel_error: str | None
 ) -> dict[str, Any]:
     from noisecli.scenario.sources import parse_overrides, with_shortcuts
 
-    return with_shortcuts(parse_overrides(assignments), trials, seed)
+    return with_shortcuts(parse_overrides(assignments), trials, seed, rel_error)
+
+
+def store_path(name: str) -> "Path":
+    from pathlib import Path
+
+    if name.endswith("/") or not Path(name).name:
+        raise InputError(
+            f"a store needs the name of a file, such as results/run.h5; found '{name}'"
+        )
+    return Path(name)
+
+
+def draw(result: "Result", quiet: bool) -> None:
+    from noisecli.report.figures import figure_for, save_figure
+
+    save_figure(result, path := figure_for(result.path, "png"))
+    if not quiet:
+        tell(f"drew {path}")
 
 
 def tell(message: str) -> None:

@@ -1,14 +1,17 @@
 """The five engine commands and `run`."""
 
+import re
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from noisecli import engines
-from noisecli.cli.options import print_summary, read_overrides, run_options, tell
-from noisecli.errors import InputError
+from noisecli.cli.options import draw, print_summary, read_overrides, run_options, store_path, tell
+from noisecli.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from noisecli.runner.ledger import Shard
 
 _HELP = """{summary}
 
@@ -59,48 +62,75 @@ def _run(
     assignments: Sequence[str],
     trials: str | None,
     seed: str | None,
-    workers: int | None,
+    rel_error: str | None,
+    shard: str | None,
+    expect: str | None,
     form: str,
     plot: bool,
-    quiet: bool,
-    force: bool,
+    **given: Any,
 ) -> None:
-    from noisecli.runner.execution import execute
+    from noisecli.runner.execution import Options, execute, execute_shard
     from noisecli.runner.plan import make_plan
     from noisecli.scenario.sources import store_for
     from noisecli.store.placing import fingerprint_at
 
+    options, share = Options(tell, **given), _read_shard(shard)
     if output is not None and len(scenarios) > 1:
         raise InputError("-o names one store, but there are several scenarios; run them one by one")
-    if output is not None and (output.endswith("/") or not Path(output).name):
-        raise InputError(f"-o needs the name of a file, such as results/run.h5; found '{output}'")
-    overrides = read_overrides(assignments, trials, seed)
-    plans = {}
+    if options.scheduler and options.workers:
+        raise InputError("--workers is for local processes; a Dask cluster has its own")
+    if share and plot:
+        raise InputError("a shard makes no store to draw; give --plot to `noisecli merge`")
+    overrides, plans = read_overrides(assignments, trials, seed, rel_error), {}
     for scenario in scenarios:
         plan = make_plan(scenario, overrides, engine)
+        if expect not in (None, plan.fingerprint):
+            raise InputError(
+                f"{scenario}, its data or noisecli changed after `submit`; submit again"
+            )
         if plan.live:
             from noisecli.cli.live import follow
 
-            if output or plot or len(scenarios) > 1:
+            if output or plot or share or options.scheduler or len(scenarios) > 1:
                 raise InputError(
-                    "live data make no store or figure; run this alone, without -o or --plot"
+                    "live data make no store or figure; run this alone, on this machine, "
+                    "without -o or --plot"
                 )
             follow(plan, form)
             return
-        path = Path(output) if output else store_for(scenario, plan.fingerprint)
+        path = store_path(output) if output is not None else store_for(scenario, plan.fingerprint)
         if path in plans:
             raise InputError(f"{scenario} and an earlier scenario would both write {path}")
-        if fingerprint_at(path) != plan.fingerprint:
+        if fingerprint_at(path) != plan.fingerprint and not options.scheduler:
             plan.require_memory()
         plans[path] = plan
+    failures = []
     for index, (path, plan) in enumerate(plans.items()):
+        try:
+            if share:
+                execute_shard(plan, path, options, share)
+                continue
+            result = execute(plan, path, options)
+        except RunError as error:
+            failures.append(str(error))
+            continue
         if index and form != "json":
             click.echo()
-        result = execute(plan, path, workers=workers, force=force, quiet=quiet, tell=tell)
         print_summary(result, form)
         if plot:
-            from noisecli.report.figures import figure_for, save_figure
+            draw(result, options.quiet)
+    if failures:
+        raise RunError("\n".join(failures))
 
-            save_figure(result, figure_for(path, "png"))
-            if not quiet:
-                tell(f"drew {figure_for(path, 'png')}")
+
+def _read_shard(text: str | None) -> "Shard | None":
+    from noisecli.runner.ledger import Shard
+
+    if text is None:
+        return None
+    found = re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([0-9]{1,9})\s*", text)
+    if not found or int(found[1]) >= int(found[2]):
+        raise InputError(
+            f"--shard: expected I/N with I from 0 to N - 1, such as 0/4; found '{text}'"
+        )
+    return Shard(int(found[1]), int(found[2]))

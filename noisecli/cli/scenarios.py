@@ -13,9 +13,7 @@ from noisecli.errors import InputError, size_in_words
 @click.command()
 @click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
 @override_options
-def check(
-    scenarios: Sequence[str], assignments: Sequence[str], trials: str | None, seed: str | None
-) -> None:
+def check(scenarios: Sequence[str], assignments: Sequence[str], **shortcuts: str | None) -> None:
     """Validate scenarios and say how much work they are.
 
     \b
@@ -25,7 +23,7 @@ def check(
     """
     from noisecli.runner.plan import make_plan
 
-    overrides = read_overrides(assignments, trials, seed)
+    overrides = read_overrides(assignments, **shortcuts)
     faults = []
     for scenario in scenarios:
         try:

@@ -85,3 +85,7 @@ class Moments:
     def carriers(self) -> np.ndarray:
         """Roughly how many trials carry the variance; NaN when there is none."""
         return self.sum2**2 / self.sum4
+
+
+def merge_each(old: dict[str, Moments], new: dict[str, Moments]) -> dict[str, Moments]:
+    return old | {name: old[name].merge(own) if name in old else own for name, own in new.items()}

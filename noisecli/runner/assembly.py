@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from noisecli.runner.plan import Plan
-from noisecli.runner.task import Findings, quantity_of
+from noisecli.runner.task import COMMON, Findings, Review, quantity_of
 from noisecli.store.result import Result, stored_name
+
+_PARTIAL = (
+    "this store is partial: where `complete` is 0, results are missing or rest on fewer trials"
+)
 
 
 def assemble(
-    plan: Plan, findings: list[Findings], path: Path, provenance: dict[str, Any]
+    plan: Plan, findings: list[Findings], path: Path, provenance: dict[str, Any], partial: bool
 ) -> Result:
     sweep = {axis.key: axis.labels for axis in plan.scenario.axes}
     names = dict.fromkeys(name for point in findings for name in point.values)
@@ -55,15 +59,16 @@ def assemble(
         descriptions=descriptions,
         headline=(),
         notes=(),
-        warnings=(*plan.warnings, *renamed, *_warnings(plan, findings)),
+        warnings=(*[_PARTIAL] * partial, *plan.warnings, *renamed, *_warnings(plan, findings)),
         provenance=provenance,
     )
-    review = plan.kind(plan.scenario.settings(0)).review(result)
+    review = Review() if partial else plan.kind(plan.scenario.settings(0)).review(result)
     for name, value in review.values.items():
         stored = stored_name(name, sweep)
         values[stored], dims[stored] = value, tuple(sweep)
         descriptions[stored] = quantity_of(name, plan.kind.quantities).description
-    headline = (stored_name(name, sweep) for name in plan.kind.headline if name in result)
+    shown = (*COMMON, *plan.kind.headline)
+    headline = (stored_name(name, sweep) for name in shown if name in result)
     return replace(
         result,
         headline=tuple(headline),

@@ -1,54 +1,63 @@
 """Computing units of work, the same way in any process."""
 
-from dataclasses import dataclass
+import os
+from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.errors import NoisecliError, RunError
-from noisecli.probability.moments import Moments
-from noisecli.runner.plan import Unit, stream
-from noisecli.runner.task import Findings, PairedTask, Progress, Task
+from noisecli.errors import FAULT_ADVICE, NoisecliError
+from noisecli.probability.moments import Moments, merge_each
+from noisecli.runner.records import Sums, encode_findings, encode_sums
+from noisecli.runner.task import PairedTask, Progress, Task
+from noisecli.runner.units import Unit, stream
 from noisecli.scenario.scenario import Scenario
 
 
-@dataclass(frozen=True)
-class Batch:
-    moments: dict[str, Moments]
-    trials: dict[str, np.ndarray]
-    """Each trial's scalar values, if the scenario keeps them."""
-
-
-Outcome = Findings | Batch
+class Outcome(NamedTuple):
+    unit: Unit
+    record: bytes | str
+    """Text is the cause of a failure."""
 
 
 class Computer:
     """Keeps the current point's task, so that its batches share their set-up."""
 
-    def __init__(self, scenario: Scenario, kind: type[Task]) -> None:
-        self.scenario, self.kind = scenario, kind
+    def __init__(self, scenario: Scenario, kind: type[Task], batch_sizes: list[int]) -> None:
+        self.scenario, self.kind, self.batch_sizes = scenario, kind, batch_sizes
         self._current: tuple[int, Task] | None = None
 
     @np.errstate(all="ignore")  # What comes of an overflow is reported by name, later.
     def compute(self, unit: Unit, progress: Progress = lambda fraction: None) -> Outcome:
         try:
             task = self._task(unit.point)
-            if unit.batch is None:
-                return task.exact(progress)
-            values = self._sample(task, unit, unit.batch)
-        except (NoisecliError, ArithmeticError, MemoryError, ValueError) as error:
-            where = self.scenario.describe_point(unit.point)
-            cause = "the memory ran out" if isinstance(error, MemoryError) else error
-            place = f"{self.scenario.document.name}: {f'at {where}: ' if where else ''}"
-            raise RunError(f"{place}{cause}") from error
-        keep = task.settings.keep_trials
-        kept = {n: v for n, v in values.items() if keep and n in task.per_trial}
-        return Batch({name: Moments.of(value) for name, value in values.items()}, kept)
+            if not unit.size:
+                return Outcome(unit, encode_findings(task.exact(progress)))
+            return Outcome(unit, encode_sums(self._sums(task, unit, progress)))
+        except MemoryError:
+            return Outcome(unit, "the memory ran out")
+        except (NoisecliError, ArithmeticError, ValueError) as error:
+            return Outcome(unit, str(error))
+        except Exception as error:
+            if os.environ.get("NOISECLI_TRACEBACK"):
+                raise
+            return Outcome(unit, f"{type(error).__name__}: {error} ({FAULT_ADVICE})")
 
-    def _sample(self, task: Task, unit: Unit, batch: int) -> dict[str, np.ndarray]:
+    def _sums(self, task: Task, unit: Unit, progress: Progress) -> Sums:
+        moments: dict[str, Moments] = {}
+        step, end = self.batch_sizes[unit.point], unit.first + unit.size
+        for first in range(unit.first, end, step):
+            progress((first - unit.first) / unit.size)
+            values = self._sample(task, unit.point, first, min(step, end - first))
+            moments = merge_each(moments, {name: Moments.of(own) for name, own in values.items()})
+        keep = task.settings.keep_trials  # Then a unit is a single batch.
+        return Sums(moments, {n: v for n, v in values.items() if keep and n in task.per_trial})
+
+    def _sample(self, task: Task, point: int, first: int, size: int) -> dict[str, np.ndarray]:
         seed = task.settings.seed
         if not isinstance(task, PairedTask):
-            return task.batch(stream(seed, self.scenario.labels(unit.point), batch), unit.size)
-        trials = [task.trial(stream(seed, {}, unit.first + j)) for j in range(unit.size)]
+            batch = first // self.batch_sizes[point]
+            return task.batch(stream(seed, self.scenario.labels(point), batch), size)
+        trials = [task.trial(stream(seed, {}, first + j)) for j in range(size)]
         return {name: np.array([trial[name] for trial in trials], float) for name in trials[0]}
 
     def _task(self, point: int) -> Task:

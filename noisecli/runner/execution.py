@@ -1,104 +1,145 @@
-"""From a plan to a store."""
+"""Running a plan: compute what is missing, whole or one shard of it, and make the store."""
 
-import platform
 import sys
-import time
-from collections.abc import Callable
-from contextlib import closing, suppress
-from dataclasses import replace
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from shlex import quote
+from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
-from noisecli.runner import local
-from noisecli.runner.assembly import assemble
-from noisecli.runner.compute import Batch
+from noisecli.errors import RunError
+from noisecli.runner.earlier import Earlier
+from noisecli.runner.finishing import Clock, finish, reopen
+from noisecli.runner.ledger import Ledger, Shard
+from noisecli.runner.local import Local
+from noisecli.runner.parts import Parts
 from noisecli.runner.plan import Plan
 from noisecli.runner.progress import Meter
-from noisecli.runner.reduction import Reduction
-from noisecli.runner.task import Findings
-from noisecli.scenario.document import as_yaml
-from noisecli.store.placing import fingerprint_at
-from noisecli.store.reading import load
-from noisecli.store.result import Result, stored_name
-from noisecli.store.writing import Writer
+from noisecli.store.placing import fingerprint_at, require_writable
+from noisecli.store.result import Result
 
-_LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pydantic")
+if TYPE_CHECKING:
+    from noisecli.runner.cluster import Cluster
 
 
-def execute(
-    plan: Plan,
-    path: Path,
-    *,
-    workers: int | None,
-    force: bool,
-    quiet: bool,
-    tell: Callable[[str], None],
-) -> Result:
-    """Compute the store unless it is current, and read it. `tell` hears of a store moved aside."""
-    if fingerprint_at(path) == plan.fingerprint and not force:
-        with suppress(OSError):
-            path.touch()  # So that `make` sees that it is up to date.
-        if not quiet:
-            print(f"{path} is up to date; --force computes it again", file=sys.stderr)
-        return replace(load(path), title=plan.scenario.title)
-    plan.require_memory()
-    workers = local.worker_count(plan, workers)
-    started, clock = datetime.now(UTC), time.monotonic()
-    with Writer(path, plan.fingerprint) as writer:
-        with threadpool_limits(1), closing(Meter(path.stem, plan.seconds, quiet)) as meter:
-            findings = _compute(plan, workers, writer, meter)
-        timing = {
-            "started": started.isoformat(timespec="seconds"),
-            "seconds": time.monotonic() - clock,
-            "workers": workers,
-        }
-        moved = writer.finish(assemble(plan, findings, path, _provenance(plan) | timing))
-    for aside in moved:
-        tell(f"{path} held the results of other settings, data or code; they are now in {aside}")
-    if not quiet:
-        print(f"wrote {path}", file=sys.stderr)
-    return load(path)
+@dataclass(frozen=True)
+class Options:
+    tell: Callable[[str], None]
+    """Hears what the user must know even when all is `quiet`."""
+    workers: int | None = 1
+    scheduler: str | None = None
+    force: bool = False
+    quiet: bool = True
+
+    def report(self, message: str) -> None:
+        if not self.quiet:
+            print(message, file=sys.stderr)
 
 
-def _compute(plan: Plan, workers: int, writer: Writer, meter: Meter) -> list[Findings]:
-    findings: list[Findings] = []
-    done = 0.0
-    longest = max(point.trials * point.keep_trials for point in plan.points)
-    sweep = {axis.key: axis.labels for axis in plan.scenario.axes}
-
-    def within_exact_part(fraction: float) -> None:
-        meter.reach(done + fraction * plan.points[len(findings)].exact_seconds)
-
-    with closing(local.outcomes(plan, workers, within_exact_part)) as outcomes:
-        for unit, outcome in outcomes:
-            point = plan.points[unit.point]
-            if not isinstance(outcome, Batch):
-                reduction = Reduction(outcome)
-            else:
-                reduction.add(outcome)
-                for name, values in outcome.trials.items():
-                    stored = stored_name(name, sweep)
-                    writer.declare_trials(stored, plan.kind.per_trial[name], sweep, longest)
-                    writer.add_trials(stored, unit.point, unit.first, values)
-            if unit.first + unit.size == point.trials:
-                findings.append(reduction.finish(plan.kind, point.trials))
-            done += unit.seconds
-            meter.reach(done)
-    return findings
+@contextmanager
+def open_ledger(
+    plan: Plan, path: Path, options: Options, shards: int | None = None
+) -> Iterator[Ledger]:
+    with Earlier(plan, None if options.force else path) as earlier:
+        yield Ledger(plan, Parts(plan, path, options.tell, shards, options.force), earlier)
 
 
-def _provenance(plan: Plan) -> dict[str, Any]:
-    scenario = plan.scenario
-    loaded = [name for name in _LIBRARIES if name in sys.modules]
-    versions = {name: sys.modules[name].__version__ for name in loaded}
-    return {
-        "scenario": scenario.document.text,
-        "scenario_file": scenario.document.name,
-        "overrides": {k: as_yaml(v, one_line=True) for k, v in scenario.overrides.items()},
-        "seed": str(scenario.settings(0).seed),
-        "input_files": scenario.files.hashes(),
-        "versions": {"python": platform.python_version()} | versions,
-    }
+def execute(plan: Plan, path: Path, options: Options) -> Result:
+    """Compute the store unless it is current, and read it."""
+    if _is_current(plan, path, options):
+        return reopen(plan, path)
+    clock = Clock()
+    with open_ledger(plan, path, options) as ledger:
+        workers = _compute(ledger, path, options, None)
+        if not ledger.complete:  # Another run finished first, and cleared the batches.
+            ledger.parts.clear()
+            return reopen(plan, path)
+        result = finish(ledger, path, clock.timing(workers), options.tell)
+    options.report(f"wrote {path}")
+    return result
+
+
+def execute_shard(plan: Plan, path: Path, options: Options, shard: Shard) -> None:
+    if _is_current(plan, path, options):
+        return
+    with open_ledger(plan, path, options, shard.total) as ledger:
+        ledger.parts.save(even_nothing=True)
+        _compute(ledger, path, options, shard)
+        ledger.parts.save()
+    merge = f"noisecli merge {quote(str(path))}"
+    options.report(f"shard {shard.number}/{shard.total} is done; when all are, run: {merge}")
+
+
+def _is_current(plan: Plan, path: Path, options: Options) -> bool:
+    if fingerprint_at(path) == plan.fingerprint and not options.force:
+        options.report(f"{path} is up to date; --force computes it again")
+        return True
+    if options.scheduler is None:
+        plan.require_memory()
+    require_writable(path)
+    return False
+
+
+def _compute(ledger: Ledger, path: Path, options: Options, shard: Shard | None) -> int:
+    """Returns the number of workers that took part."""
+    with threadpool_limits(1), closing(_back_end(ledger.plan, options)) as back_end:
+        try:
+            ledger.advance(shard)
+            if found := sum(own.trials for own in ledger.reductions):
+                options.report(f"continuing from {found:,} finished trials")
+            while _round(ledger, back_end, shard, path.stem, options.quiet):
+                ledger.advance(shard)
+                settled = ledger.complete or options.force
+                if not settled and fingerprint_at(path) == ledger.plan.fingerprint:
+                    return back_end.workers
+        except BaseException:
+            with suppress(RunError):
+                ledger.parts.save()
+            raise
+    # With `rel_error`, a batch beyond the one that a point stops at does not count.
+    if failures := {k: v for k, v in ledger.failures.items() if not ledger.reductions[k].complete}:
+        raise RunError("\n".join(_keep_the_rest(ledger, failures, path, shard)))
+    return back_end.workers
+
+
+def _back_end(plan: Plan, options: Options) -> "Local | Cluster":
+    if options.scheduler is None:
+        return Local(plan, options.workers, options.tell)
+    from noisecli.runner.cluster import Cluster
+
+    return Cluster(plan, options.scheduler, options.tell)
+
+
+def _round(
+    ledger: Ledger, back_end: "Local | Cluster", shard: Shard | None, name: str, quiet: bool
+) -> bool:
+    """Compute what is missing now; False if nothing is."""
+    if ledger.complete:
+        return False
+    with closing(Meter(name, ledger.seconds(shard), quiet)) as meter:
+        units = ledger.missing(shard, lambda unit: meter.drop(unit.seconds))
+        if (first := next(units, None)) is None:
+            return False
+        for outcomes in back_end.outcomes(chain([first], units), meter.show):
+            for outcome in outcomes:
+                ledger.enter(outcome)
+            ledger.parts.save_if_due()
+            meter.add(sum(outcome.unit.seconds for outcome in outcomes))
+    return True
+
+
+def _keep_the_rest(
+    ledger: Ledger, failures: dict[int, str], path: Path, shard: Shard | None
+) -> list[str]:
+    lines = ledger.describe(failures)
+    if shard or len(failures) < len(ledger.reductions):
+        ledger.parts.save()
+        lines += [
+            f"the other points' work is kept in {ledger.parts.root}, for a run with a mended sweep",
+            f"for a store of what there is, run: noisecli merge --partial {quote(str(path))}",
+        ]
+    return lines

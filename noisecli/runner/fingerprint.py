@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 class Fingerprint:
     def __init__(self) -> None:
-        self._hash = hashlib.sha256(_code_digest())
+        self._hash = hashlib.sha256(code_digest())
 
     def add(self, value: Any) -> None:
         if isinstance(value, np.ndarray) and value.dtype != object:
@@ -34,12 +34,15 @@ class Fingerprint:
         else:
             raise TypeError(f"a {type(value).__name__} cannot be fingerprinted")
 
+    def digest(self) -> bytes:
+        return self._hash.digest()
+
     def text(self) -> str:
         return self._hash.hexdigest()
 
 
 @cache
-def _code_digest() -> bytes:
+def code_digest() -> bytes:
     """The source itself, because an install from git can change while the version stays."""
     digest = hashlib.sha256()
     package = Path(__file__).parents[1]

@@ -1,86 +1,128 @@
-"""Running a plan on this machine, in this process or in spawned workers."""
+"""Computing on this machine, in this process or in spawned workers."""
 
-import multiprocessing
 import os
 import signal
 import threading
-from collections import deque
-from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
 from noisecli.errors import RunError
 from noisecli.runner import machine
 from noisecli.runner.compute import Computer, Outcome
-from noisecli.runner.plan import Plan, Unit
-from noisecli.runner.task import Progress
+from noisecli.runner.plan import Plan
+from noisecli.runner.units import BATCH_SECONDS, Unit, chunks
 
-CHUNK_SECONDS = 0.1
-# A worker takes about a second to start, so shorter runs stay in one process.
-WORTH_WORKERS_SECONDS = 4.0
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ProcessPoolExecutor
 
-Outcomes = Generator[tuple[Unit, Outcome], None, None]
-
-
-def worker_count(plan: Plan, wanted: int | None) -> int:
-    """How many processes to use: those wanted, or by default as many as repay their start."""
-    if wanted is None:
-        repaid = plan.seconds / WORTH_WORKERS_SECONDS * 2
-        fit = (machine.memory() - plan.memory) / plan.worker_memory
-        wanted = max(int(min(machine.cores(), repaid, fit)), 1)
-    return sum(1 for _ in islice(plan.units(), wanted))
+# A worker takes about a second to start, so each must have more than that to do.
+WORKER_SECONDS = 2.0
+DIED = "its worker process died twice, perhaps for lack of memory"
+# Told the predicted seconds that are done of the unit under way.
+Partway = Callable[[float], None]
 
 
-def outcomes(plan: Plan, workers: int, progress: Progress) -> Outcomes:
-    """Every unit with its outcome, in the plan's order. Close it to stop the workers."""
-    if workers == 1:
-        computer = Computer(plan.scenario, plan.kind)
-        for unit in plan.units():
-            yield unit, computer.compute(unit, progress)
-    else:
-        yield from _from_workers(plan, workers)
+class Local:
+    """`wanted` processes, or by default as many as repay their start."""
 
+    def __init__(self, plan: Plan, wanted: int | None, tell: Callable[[str], None]) -> None:
+        self.plan, self.wanted, self.workers, self._tell = plan, wanted, 1, tell
+        self._computer = plan.computer()
+        self._pool: ProcessPoolExecutor | None = None
 
-def _from_workers(plan: Plan, workers: int) -> Outcomes:
-    context = multiprocessing.get_context("spawn")
-    computer = Computer(plan.scenario, plan.kind)
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, context, _start_worker, (computer,))
-    chunks = _chunks(plan.units(), min(CHUNK_SECONDS, plan.seconds / (4 * workers)))
-    waiting: deque[tuple[list[Unit], Future[list[Outcome]]]] = deque()
-    try:
+    def outcomes(self, units: Iterator[Unit], partway: Partway) -> Iterator[list[Outcome]]:
+        """In any order. An empty list comes now and then while workers are busy."""
+        fit = (machine.memory() - self.plan.memory) / self.plan.worker_memory
+        most = self.wanted or max(int(min(machine.cores(), fit)), 1)
+        ahead, seconds = [], 0.0
+        for unit in units if most > 1 else ():
+            ahead.append(unit)
+            seconds += unit.seconds
+            if len(ahead) >= most and seconds >= most * WORKER_SECONDS:
+                break
+        count = min(most, len(ahead), self.wanted or int(seconds / WORKER_SECONDS))
+        if count > self.workers:
+            self.close()
+            self.workers = count
+        if self.workers == 1:
+            for unit in chain(ahead, units):
+                yield [self._computer.compute(unit, _scaled(partway, unit.seconds))]
+        else:
+            size = min(BATCH_SECONDS, seconds / (4 * self.workers))
+            yield from self._from_workers(chunks(chain(ahead, units), size))
+
+    def _from_workers(self, waiting: Iterator[list[Unit]]) -> Iterator[list[Outcome]]:
+        from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+
+        running: dict[Future[list[Outcome]], list[Unit]] = {}
         while True:
-            # A bounded look-ahead keeps the memory independent of the number of trials.
-            for chunk in islice(chunks, 8 * workers - len(waiting)):
-                waiting.append((chunk, pool.submit(_compute_chunk, chunk)))
-            if not waiting:
+            for chunk in islice(waiting, 3 * self.workers - len(running)):
+                running[self._submit(chunk)] = chunk
+            if not running:
                 return
-            chunk, future = waiting.popleft()
-            yield from zip(chunk, future.result(), strict=True)
-    except BrokenProcessPool:
-        raise RunError(
-            "a worker process died, perhaps for lack of memory; try fewer workers. "
-            "(A Python script that uses workers needs an `if __name__ == '__main__':` guard.)"
-        ) from None
-    finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.kill()
-        pool.shutdown(cancel_futures=True)
+            done = wait(running, 1, FIRST_COMPLETED).done
+            lost = {future for future in done if isinstance(future.exception(), BrokenExecutor)}
+            for future in done - lost:
+                del running[future]
+                yield future.result()
+            if lost:
+                yield from self._one_by_one([unit for own in running.values() for unit in own])
+                running = {}
+            yield []
+
+    def _one_by_one(self, units: list[Unit]) -> Iterator[list[Outcome]]:
+        """After a death, so that a unit that kills its worker fails alone."""
+        from concurrent.futures import BrokenExecutor
+
+        self.close()
+        for position, unit in enumerate(units):
+            if self._pool is None and isinstance(self._submit([]).exception(), BrokenExecutor):
+                raise RunError(
+                    "worker processes die as they start; try --workers 1. (A Python script that "
+                    "uses workers needs an `if __name__ == '__main__':` guard.)"
+                )
+            if not position:
+                self._tell("a worker process died; its batches are computed again")
+            try:
+                yield self._submit([unit]).result()
+            except BrokenExecutor:
+                self.close()
+                yield [Outcome(unit, DIED)]
+
+    def _submit(self, chunk: list[Unit]) -> "Future[list[Outcome]]":
+        import multiprocessing
+        from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+
+        if self._pool is None:
+            self._others = set(multiprocessing.active_children())
+            context, computer = multiprocessing.get_context("spawn"), self.plan.computer()
+            self._pool = ProcessPoolExecutor(self.workers, context, _start_worker, (computer,))
+        # A worker starts here and inherits the mask, so Ctrl-C never reaches it.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return self._pool.submit(_compute_chunk, chunk)
+        except (BrokenExecutor, BrokenPipeError):
+            broken: Future[list[Outcome]] = Future()
+            broken.set_exception(BrokenExecutor())
+            return broken
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def close(self) -> None:
+        if self._pool is not None:
+            import multiprocessing
+
+            for process in set(multiprocessing.active_children()) - self._others:
+                process.kill()
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
 
 
-def _chunks(units: Iterable[Unit], seconds: float) -> Iterator[list[Unit]]:
-    chunk, total = [], 0.0
-    for unit in units:
-        chunk.append(unit)
-        total += unit.seconds
-        if total >= seconds:
-            yield chunk
-            chunk, total = [], 0.0
-    if chunk:
-        yield chunk
+def _scaled(partway: Partway, seconds: float) -> Callable[[float], None]:
+    return lambda fraction: partway(fraction * seconds)
 
 
 _computer: Computer
@@ -89,12 +131,13 @@ _computer: Computer
 def _start_worker(computer: Computer) -> None:
     global _computer
     _computer = computer
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 
 def _exit_with_parent() -> None:
+    import multiprocessing
+
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()

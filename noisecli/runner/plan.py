@@ -1,68 +1,27 @@
 """From a scenario to validated points and batches. Bad input ends here, before any work."""
 
 import hashlib
-import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from noisecli import engines
 from noisecli.errors import InputError, size_in_words, suggest
 from noisecli.runner import machine
+from noisecli.runner.compute import Computer
 from noisecli.runner.fingerprint import Fingerprint
-from noisecli.runner.task import Cost, Task
+from noisecli.runner.task import Task
+from noisecli.runner.units import Point, Unit, stream_name
 from noisecli.scenario.document import Document
 from noisecli.scenario.fields import Problem, describe
 from noisecli.scenario.files import InputFiles
 from noisecli.scenario.scenario import Scenario
+from noisecli.scenario.settings import Settings
 from noisecli.scenario.sources import Source, read_source
 
-BATCH_SECONDS = 0.1
-BATCH_MEMORY = 64e6
-MAX_BATCH = 2**16
 PROCESS_MEMORY = 200e6
-
-
-@dataclass(frozen=True)
-class Point:
-    trials: int
-    keep_trials: bool
-    cost: Cost
-
-    @property
-    def batch_size(self) -> int:
-        """A power of two that depends on neither the machine nor the number of trials."""
-        fits = BATCH_MEMORY / self.cost.trial_memory, BATCH_SECONDS / self.trial_seconds
-        return 2 ** int(math.log2(max(min(MAX_BATCH, *fits), 1)))
-
-    @property
-    def batches(self) -> int:
-        return -(-self.trials // self.batch_size)
-
-    @property
-    def trial_seconds(self) -> float:
-        return max(self.cost.trial_seconds, 1e-8)
-
-    @property
-    def exact_seconds(self) -> float:
-        return self.cost.exact_seconds + 1e-3
-
-    @property
-    def memory(self) -> float:
-        return self.cost.memory + min(self.trials, self.batch_size) * self.cost.trial_memory
-
-
-class Unit(NamedTuple):
-    """One batch of trials, or with `batch` None the exact part of a point."""
-
-    point: int
-    batch: int | None
-    first: int
-    size: int
-    seconds: float
 
 
 @dataclass(frozen=True)
@@ -76,14 +35,14 @@ class Plan:
     warnings: list[str]
     live: bool
 
-    def units(self) -> Iterator[Unit]:
-        """All the work, in the order in which it is reduced."""
+    def units(self, stops: Sequence[int] | None = None) -> Iterator[Unit]:
+        """All the work in order, or at each point that which starts before its stop."""
         for index, point in enumerate(self.points):
-            yield Unit(index, None, 0, 0, point.exact_seconds)
-            for batch in range(point.batches):
-                first = batch * point.batch_size
-                size = min(point.batch_size, point.trials - first)
-                yield Unit(index, batch, first, size, size * point.trial_seconds)
+            yield Unit(index, 0, 0, point.exact_seconds)
+            yield from point.units(index, 0, stops[index] if stops else point.trials)
+
+    def computer(self) -> Computer:
+        return Computer(self.scenario, self.kind, [point.batch_size for point in self.points])
 
     @property
     def seconds(self) -> float:
@@ -111,31 +70,43 @@ class Plan:
 def make_plan(source: Source, overrides: Mapping[str, Any], command: str | None = None) -> Plan:
     """Validate every sweep point. With `command`, the scenario must be for that engine."""
     document, folder = read_source(source)
+    return plan_of(document, InputFiles(folder), overrides, command)
+
+
+def plan_of(
+    document: Document, files: InputFiles, overrides: Mapping[str, Any], command: str | None = None
+) -> Plan:
     engine = _choice(document, "engine", engines.NAMES)
     if command not in (None, engine):
         advice = f"run it with `noisecli {engine}` or `noisecli run`"
         raise document.error(("engine",), f"this scenario is for {engine}, not {command}; {advice}")
     task = _choice(document, "task", engines.about(engine).TASKS)
     kind = engines.task_class(engine, task)
-    scenario = Scenario(document, kind.model, InputFiles(folder), overrides)
-    fingerprint, points, unused_trials = Fingerprint(), [], False
+    scenario = Scenario(document, kind.model, files, overrides)
+    points, unused_trials = [], False
     with threadpool_limits(1):
         for index in range(scenario.size):
-            settings = scenario.settings(index)
-            fingerprint.add(settings)
-            job = kind(settings)
+            job = kind(settings := scenario.settings(index))
             if job.live and scenario.size > 1:
                 raise document.error(
                     ("sweep",), "standard input can be read once; pin the sweep with --set"
                 )
-            points.append(Point(settings.trials * kind.sampled, settings.keep_trials, job.cost()))
-            unused_trials |= settings.trials > points[-1].trials
+            trials = settings.trials * kind.sampled
+            if settings.rel_error and not trials:
+                need = "`trials` as its cap" if kind.sampled else "a task with Monte Carlo trials"
+                raise document.error(("rel_error",), f"this needs {need}")
+            key = _digest(settings, scenario.labels(index))
+            points.append(Point(key, trials, settings.rel_error, settings.keep_trials, job.cost()))
+            unused_trials |= settings.trials > trials
+    shared = repr([engine, task, sorted(files.hashes().items())]).encode()
+    points = [replace(p, key=hashlib.sha256(p.key + shared).digest()[:16]) for p in points]
     sweep = [(axis.key, axis.labels) for axis in scenario.axes]
     try:
         job.check_sweep(dict(sweep))
     except Problem as problem:
         raise document.error(problem.key, str(problem)) from None
-    fingerprint.add([engine, task, sweep, scenario.files.hashes()])
+    fingerprint = Fingerprint()
+    fingerprint.add([sweep, repr([(p.key, p.trials, p.rel_error) for p in points])])
     warnings = [
         f"the parameter '{name}' is swept or set, but no setting uses it"
         for name in scenario.idle_params()
@@ -145,16 +116,11 @@ def make_plan(source: Source, overrides: Mapping[str, Any], command: str | None 
     return Plan(scenario, engine, task, kind, points, fingerprint.text(), warnings, job.live)
 
 
-def stream(seed: int, labels: Mapping[str, Any], batch: int) -> np.random.Generator:
-    """The random numbers of one batch.
-
-    They are keyed by the point's values rather than its position, so a point keeps its numbers
-    when the sweep is extended, reordered or pinned.
-    """
-    named = sorted((k, v if isinstance(v, str) else float(v)) for k, v in labels.items())
-    words = np.frombuffer(hashlib.sha256(repr(named).encode()).digest()[:16], "<u4").tolist()
-    sequence = np.random.SeedSequence(seed, spawn_key=(*words, batch))
-    return np.random.Generator(np.random.PCG64DXSM(sequence))
+def _digest(settings: Settings, labels: Mapping[str, Any]) -> bytes:
+    """Of all that decides a point's batches. A task may ask only whether there are trials."""
+    digest = Fingerprint()
+    digest.add(dict(settings) | {"trials": settings.trials > 0, "rel_error": None})
+    return digest.digest() + stream_name(labels)
 
 
 def _choice(document: Document, key: str, choices: tuple[str, ...]) -> str:

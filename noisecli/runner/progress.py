@@ -15,7 +15,7 @@ class Meter:
     """Counts predicted seconds, so that cheap and dear units weigh what they cost."""
 
     def __init__(self, label: str, total: float, quiet: bool) -> None:
-        self.label, self.total = label, total
+        self.label, self.total, self._done = label, total, 0.0
         self._start = time.monotonic()
         self._next_line = None if quiet or sys.stderr.isatty() else FIRST_LINE_SECONDS
         self._bar = None
@@ -24,9 +24,18 @@ class Meter:
                 desc=label, total=total, bar_format=_BAR, leave=False, smoothing=0.1, miniters=0
             )
 
-    def reach(self, done: float) -> None:
-        done = min(done, self.total * (1 - 1e-12))
+    def drop(self, seconds: float) -> None:
+        """Work that need not be done."""
+        self.total = max(self.total - seconds, 1e-9)
+
+    def add(self, seconds: float) -> None:
+        self._done += seconds
+        self.show(0.0)
+
+    def show(self, under_way: float) -> None:
+        done = min(self._done + under_way, self.total * (1 - 1e-12))
         if self._bar is not None:
+            self._bar.total = self.total
             self._bar.update(done - self._bar.n)
         elapsed = time.monotonic() - self._start
         if self._next_line is not None and elapsed >= self._next_line:

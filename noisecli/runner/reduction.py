@@ -1,60 +1,137 @@
 """Putting a point's exact values and batches together, and checking one against the other."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from noisecli.probability.moments import Moments
-from noisecli.runner.compute import Batch
+from noisecli.probability.moments import Moments, merge_each
+from noisecli.runner.earlier import Kept
+from noisecli.runner.records import Label, Sums, decode_findings, decode_sums, encode_sums, frame
 from noisecli.runner.task import Estimate, Findings, Task
+from noisecli.runner.units import BATCH_SECONDS, Point
 
 MIN_CARRIERS = 3
+MIN_TRIALS = 100
+"""Fewer say too little about their own error to stop on."""
+_SMALL = 1e6
+"""Bytes."""
 
 
 class Reduction:
-    """Batches must be added in order, which makes the sums independent of who computed them."""
+    """Units must be added in order, which makes the sums independent of who computed them."""
 
-    def __init__(self, exact: Findings) -> None:
-        self.exact = exact
+    def __init__(self, kind: type[Task], point: Point, kept: Kept) -> None:
+        self.kind, self.point = kind, point
+        self.exact, self.trials, self.error = kept.exact, 0, math.inf
         self.moments: dict[str, Moments] = {}
+        self._whole = 0, self.moments
+        if kept.sums:
+            self.add(kept.sums, kept.trials)
 
-    def add(self, batch: Batch) -> None:
-        for name, new in batch.moments.items():
-            self.moments[name] = self.moments[name].merge(new) if name in self.moments else new
+    def add(self, record: bytes, size: int) -> None:
+        whole = size >= self.point.full_size(self.trials)
+        self.moments = merge_each(self.moments, decode_sums(record).moments)
+        self.trials += size
+        if whole:
+            self._whole = self.trials, self.moments
+        if self.point.rel_error:
+            self.error = self._relative_error()
 
-    def finish(self, kind: type[Task], trials: int) -> Findings:
-        values, warnings = dict(self.exact.values), list(self.exact.warnings)
+    def _main(self) -> tuple[str, Estimate]:
+        """The first Monte Carlo number of the table."""
+        estimates = self.kind.summary(self.moments)
+        names = [name for name, own in estimates.items() if own.error is not None]
+        scalars = [
+            n
+            for n in (*self.kind.headline, *names)
+            if n in names and not np.ndim(estimates[n].value)
+        ]
+        return (
+            (scalars[0], estimates[scalars[0]]) if scalars else ("", Estimate(np.zeros(()), None))
+        )
+
+    def _relative_error(self) -> float:
+        estimate = self._main()[1]
+        value = abs(float(estimate.value))
+        if self.trials < MIN_TRIALS or estimate.error is None or not 0 < value < math.inf:
+            return math.inf
+        # Where hardly any trial differs, an outcome of probability 3 / n may not have come up.
+        unseen = 0.0 if estimate.carriers >= MIN_CARRIERS else 3 / self.trials
+        return max(float(np.nan_to_num(estimate.error, nan=math.inf)) / value, unseen)
+
+    @property
+    def precise(self) -> bool:
+        return self.error <= (self.point.rel_error or 0)
+
+    @property
+    def complete(self) -> bool:
+        return self.exact is not None and (self.precise or self.trials == self.point.trials)
+
+    @property
+    def goal(self) -> int:
+        """The trials to have next. Where the run stops does not depend on this guess."""
+        if self.precise or not self.point.rel_error:
+            return self.trials if self.precise else self.point.trials
+        growth = min(self.error / self.point.rel_error, 3) ** 2
+        return min(max(math.ceil(self.trials * growth), MIN_TRIALS), self.point.trials)
+
+    def worth_keeping(self) -> Iterator[bytes]:
+        """Framed records for the store, of what would take time to compute again."""
+        assert self.exact is not None
+        (trials, moments), key = self._whole, self.point.key
+        dear = self.point.exact_seconds > BATCH_SECONDS
+        if trials or (dear and (self.trials or len(self.exact) < _SMALL)):
+            yield from (frame(Label(key, 0, 0), self.exact), self.exact)
+        if trials:
+            record = encode_sums(Sums(moments, {}))
+            yield from (frame(Label(key, 0, trials), record), record)
+
+    @np.errstate(all="ignore")
+    def findings(self, complete: bool | None) -> Findings:
+        """In a partial store, `complete` says whether this point is."""
+        exact = Findings({}) if self.exact is None else decode_findings(self.exact)
+        kind, trials = self.kind, self.trials
+        values, warnings = dict(exact.values), list(exact.warnings)
         for name, estimate in (kind.summary(self.moments) if trials else {}).items():
             values[name] = estimate.value
             if estimate.error is not None:
                 values[f"{name}_se"] = estimate.error
                 if np.ndim(estimate.value) == 0 and (name in kind.headline or name.endswith("_mc")):
-                    warnings += self._doubts(name, estimate, trials)
+                    warnings += _doubts(exact, name, estimate, trials)
         lost = [
             n
             for n, v in values.items()
-            if n not in self.exact.values and np.ndim(v) and np.isnan(v).all() and np.size(v)
+            if n not in exact.values and np.ndim(v) and np.isnan(v).all() and np.size(v)
         ]
-        lost += [n for n, v in self.exact.values.items() if np.ndim(v) == 0 and np.isnan(v)]
+        lost += [n for n, v in exact.values.items() if np.ndim(v) == 0 and np.isnan(v)]
         if (lost := [name for name in lost if not name.endswith("_se")]) and not warnings:
             warnings.append(f"{', '.join(lost)} could not be computed for this input")
-        return Findings(values, self.exact.axes, warnings)
+        if self.point.rel_error and not self.precise and complete is not False:
+            name = self._main()[0] or "the main result"
+            warnings.append(f"{name} did not reach `rel_error` within the cap on `trials`")
+        if self.point.trials and (self.point.rel_error or complete is not None):
+            values["trials_used"] = trials
+        if complete is not None:
+            values["complete"] = complete
+        return Findings(values, exact.axes, warnings)
 
-    def _doubts(self, name: str, estimate: Estimate, trials: int) -> Iterator[str]:
-        assert estimate.error is not None
-        twin = name.removesuffix("_mc") if name.endswith("_mc") else ""
-        value, error = float(estimate.value), float(estimate.error)
-        floor = self.exact.floors.get(twin, 0.0) + 1e-9 * abs(value)
-        if np.isnan(value) and not np.isnan(self.exact.values.get(twin, 0.0)):
-            yield f"{name} is undefined, because some trials gave no value or did not converge"
-        if twin in self.exact.values and trials > 1:
-            exact = float(self.exact.values[twin])
-            # Five standard errors, widened as Student's t is for few trials.
-            if abs(value - exact) > 5 * error * (1 + 10 / (trials - 1)) + floor:
-                yield (
-                    f"{name} disagrees with the exact {twin} = {exact:.6g} by {value - exact:.2g} "
-                    f"± {error:.2g}; outcomes too rare for {trials:,} trials may carry it"
-                )
-                return
-        if trials >= 100 and estimate.carriers < MIN_CARRIERS and error > floor:
-            yield f"a few trials dominate {name}, so its standard error is unreliable"
+
+def _doubts(findings: Findings, name: str, estimate: Estimate, trials: int) -> Iterator[str]:
+    assert estimate.error is not None
+    twin = name.removesuffix("_mc") if name.endswith("_mc") else ""
+    value, error = float(estimate.value), float(estimate.error)
+    floor = findings.floors.get(twin, 0.0) + 1e-9 * abs(value)
+    if np.isnan(value) and not np.isnan(findings.values.get(twin, 0.0)):
+        yield f"{name} is undefined, because some trials gave no value or did not converge"
+    if twin in findings.values and trials > 1:
+        exact = float(findings.values[twin])
+        # Five standard errors, widened as Student's t is for few trials.
+        if abs(value - exact) > 5 * error * (1 + 10 / (trials - 1)) + floor:
+            yield (
+                f"{name} disagrees with the exact {twin} = {exact:.6g} by {value - exact:.2g} "
+                f"± {error:.2g}; outcomes too rare for {trials:,} trials may carry it"
+            )
+            return
+    if trials >= 100 and estimate.carriers < MIN_CARRIERS and error > floor:
+        yield f"a few trials dominate {name}, so its standard error is unreliable"

@@ -28,6 +28,12 @@ class Quantity:
     axes: tuple[str, ...] = ()
 
 
+COMMON = {
+    "complete": Quantity("1 if all of this point's work is in this partial store, else 0"),
+    "trials_used": Quantity("the number of trials behind the Monte Carlo results"),
+}
+
+
 @dataclass(frozen=True)
 class Cost:
     """Rough bytes and seconds, predicted from sizes alone because they fix the batch boundaries."""
@@ -167,8 +173,8 @@ class PairedTask(Task[OwnSettings]):
 
 
 def quantity_of(name: str, quantities: Mapping[str, Quantity]) -> Quantity:
-    if name in quantities:
-        return quantities[name]
+    if name in quantities or name in COMMON:
+        return quantities.get(name) or COMMON[name]
     base, _, suffix = name.rpartition("_")
     kind = {"mc": "Monte Carlo estimate", "se": "standard error"}[suffix]
     return Quantity(f"{kind} of {base}", quantity_of(base, quantities).axes)

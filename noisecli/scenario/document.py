@@ -4,8 +4,10 @@ Every scalar stays text, and the setting that receives it decides what it means.
 YAML 1.1's guesses, under which 1e-3 is text, 010 is eight and `no` is false.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from noisecli.errors import InputError
 
 MAX_DEPTH = 40
 MAX_VALUES = 2_000_000
+_NO_POINT = re.compile(r"[-+\u2212]?[0-9]+([eE][-+]?[0-9]+)? ?[^\W\d]*")
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map", "int", "float")}
 
 Key = tuple[str | int, ...]
@@ -87,6 +90,12 @@ def _convert(node: yaml.Node, key: Key, lines: dict[Key, int], document: Documen
     if isinstance(node, yaml.ScalarNode):
         return None if node.style is None and node.value in ("", "~", "null") else node.value
     if isinstance(node, yaml.SequenceNode):
+        if _has_decimal_commas(node):
+            raise document.error(
+                key,
+                f"this list has {len(node.value)} entries, but is spaced as if it had fewer, with "
+                "decimal commas; decimals take a point, or else space all its commas alike",
+            )
         return [_convert(item, (*key, i), lines, document) for i, item in enumerate(node.value)]
     own: dict[str, Any] = {}
     for name_node, value_node in node.value:
@@ -103,6 +112,18 @@ def _convert(node: yaml.Node, key: Key, lines: dict[Key, int], document: Documen
             raise document.error((*key, "<<"), "only mappings can be merged")
         own = own | {name: value for name, value in defaults.items() if name not in own}
     return own
+
+
+def _has_decimal_commas(node: yaml.SequenceNode) -> bool:
+    """As in [0,5, 1,5]: whole numbers, of which some pairs have no space after their comma."""
+    items = node.value
+    if not node.flow_style or len(items) < 3:
+        return False
+    if not all(isinstance(i.value, str) and _NO_POINT.fullmatch(i.value) for i in items):
+        return False
+    tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
+    halves = all(item.value[0].isdigit() for item, own in zip(items[1:], tight, strict=True) if own)
+    return any(tight) and halves and not any(a and b for a, b in pairwise(tight))
 
 
 def as_plain(value: Any) -> Any:

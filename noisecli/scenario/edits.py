@@ -21,8 +21,8 @@ class Edit:
 
 def path_of(name: str, params: Collection[str], settings: Collection[str]) -> Key:
     """Where a parameter or dotted setting lives. A parameter wins over a setting of its name."""
-    if name in ("--trials", "--seed"):
-        return (name.removeprefix("--"),)
+    if name in ("--trials", "--seed", "--rel-error"):
+        return (name.removeprefix("--").replace("-", "_"),)
     if name in params:
         return ("params", name)
     parts = name.replace("[", ".").replace("]", "").split(".")

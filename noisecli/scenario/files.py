@@ -48,23 +48,23 @@ class InputFiles:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._contents: dict[str, bytes] = {}
+        self.contents: dict[str, bytes] = {}
         self._parsed: dict[Hashable, Any] = {}
 
     def parse(self, name: str, parser: Callable[..., Parsed], *options: Hashable) -> Parsed:
         """`parser(content, *options)` for the file `name`, relative to the scenario."""
-        if name not in self._contents:
-            self._contents[name] = read_bytes(self.folder / Path(name).expanduser())
+        if name not in self.contents:
+            self.contents[name] = read_bytes(self.folder / Path(name).expanduser())
         key = (name, parser, options)
         if key not in self._parsed:
             try:
-                self._parsed[key] = parser(self._contents[name], *options)
+                self._parsed[key] = parser(self.contents[name], *options)
             except ValueError as error:
                 raise ValueError(f"in '{name}', {error}") from None
         return self._parsed[key]
 
     def hashes(self) -> dict[str, str]:
-        return {name: hashlib.sha256(data).hexdigest() for name, data in self._contents.items()}
+        return {name: hashlib.sha256(data).hexdigest() for name, data in self.contents.items()}
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_parsed": {}}

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from noisecli.scenario.fields import Index, Integer, Section, default, within
+from noisecli.scenario.fields import Index, Integer, Real, Section, default, within
 
 # Keys that shape a scenario as a whole, and so cannot differ between sweep points.
 FRAME_KEYS = ("engine", "task", "title", "params", "sweep")
@@ -18,6 +18,8 @@ class Settings(Section):
     seed: Index = default("0")
     trials: Trials = default("0")
     """Monte Carlo trials at each sweep point; 0 gives the exact values alone."""
+    rel_error: Annotated[Real, within(0, 1, strict=True)] | None = None
+    """Stop once the main result's standard error is this fraction of it; `trials` is the cap."""
     keep_trials: bool = False
     """Also store each trial's values, under /trials."""
 

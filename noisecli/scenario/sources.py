@@ -42,9 +42,11 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
-def with_shortcuts(overrides: dict[str, Any], trials: Any, seed: Any) -> dict[str, Any]:
-    """Add --trials and --seed, under names that no parameter can have."""
-    given = {"--trials": trials, "--seed": seed}
+def with_shortcuts(
+    overrides: dict[str, Any], trials: Any, seed: Any, rel_error: Any
+) -> dict[str, Any]:
+    """Add --trials, --seed and --rel-error, under names that no parameter can have."""
+    given = {"--trials": trials, "--seed": seed, "--rel-error": rel_error}
     return overrides | {name: str(value) for name, value in given.items() if value is not None}
 
 

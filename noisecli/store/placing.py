@@ -5,8 +5,10 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from noisecli.disk import temporary_for
 from noisecli.errors import InputError
 from noisecli.store.reading import open_store
+from noisecli.store.result import PARTIAL
 
 
 def fingerprint_at(path: Path) -> str | None:
@@ -20,13 +22,26 @@ def fingerprint_at(path: Path) -> str | None:
         raise InputError(f"{error}; it is left alone, so move it or choose another -o") from None
 
 
+def require_writable(path: Path) -> None:
+    """Asked before a run, so that an output that cannot be written costs no work."""
+    target = Path(os.path.realpath(path))
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        (probe := temporary_for(target)).touch(exist_ok=False)
+        probe.unlink()
+    except FileExistsError:
+        raise InputError(f"cannot write '{path}': '{path.parent}' is not a folder") from None
+    except OSError as error:
+        raise InputError(f"cannot write '{path}': {error.strerror}") from None
+
+
 def place(finished: Path, path: Path, fingerprint: str) -> list[Path]:
     """Rename `finished` to `path`. Returns the new names of the stores that had to make room."""
     _sync(finished)
     moved = []
     while not _rename_unless_taken(finished, path):
         theirs = fingerprint_at(path)
-        if theirs == fingerprint:
+        if theirs in (fingerprint, PARTIAL + fingerprint):
             finished.replace(path)
             break
         if theirs is not None:

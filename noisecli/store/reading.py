@@ -19,13 +19,13 @@ JSON_ENTRIES = ("overrides", "input_files", "versions")
 
 @contextmanager
 def open_store(path: Path) -> Iterator[h5py.File]:
-    """The file, if it is a store of any version."""
+    """The file, if it is a store of any version. An error in reading it becomes an InputError."""
     if not path.exists():
         raise InputError(f"there is no store '{path}'")
     if not path.is_file():
         raise InputError(f"'{path}' is not a file")
     try:
-        with _open(path) as file:
+        with open_file(path) as file:
             if not all(name in file.attrs for name in _ROOT_ATTRIBUTES):
                 raise InputError(f"'{path}' is an HDF5 file, but not a noisecli store")
             yield file
@@ -35,7 +35,7 @@ def open_store(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"'{path}' is not a noisecli store, or is damaged") from None
 
 
-def _open(path: Path) -> h5py.File:
+def open_file(path: Path) -> h5py.File:
     # Locks fail on some cluster file systems, and a store in place is never written to.
     try:
         return h5py.File(path, "r", locking=False)

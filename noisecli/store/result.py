@@ -11,6 +11,8 @@ import numpy as np
 from noisecli.errors import suggest
 
 FORMAT_VERSION = 1
+PARTIAL = "partial-"
+"""Precedes the fingerprint of a partial store, so that it is never taken as current."""
 
 
 def stored_name(name: str, swept: Collection[str]) -> str:

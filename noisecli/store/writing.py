@@ -2,7 +2,6 @@
 
 import json
 import os
-import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,28 +11,22 @@ import h5py
 import numpy as np
 
 from noisecli._version import __version__
+from noisecli.disk import temporary_for
 from noisecli.errors import InputError, RunError
 from noisecli.store.placing import move_aside, place
 from noisecli.store.reading import JSON_ENTRIES
-from noisecli.store.result import FORMAT_VERSION, Result
+from noisecli.store.result import FORMAT_VERSION, PARTIAL, Result
 
 _SLAB = 2**18
 
 
 class Writer:
-    """Opened before the run, so that an output that cannot be written costs no work."""
-
     def __init__(self, path: Path, fingerprint: str) -> None:
         self.fingerprint = fingerprint
         self.path = Path(os.path.realpath(path)) if os.path.islink(path) else path  # noqa: PTH114
-        self._temporary = self.path.with_name(f".{self.path.name}.{secrets.token_hex(4)}.tmp")
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._temporary = temporary_for(self.path)
+        with self._saving():
             self._file = h5py.File(self._temporary, "x", locking=False)
-        except FileExistsError:
-            raise InputError(f"cannot write '{path}': '{path.parent}' is not a folder") from None
-        except OSError as error:
-            raise InputError(f"cannot write '{path}': {_reason(error)}") from None
 
     def __enter__(self) -> Self:
         return self
@@ -69,6 +62,12 @@ class Writer:
         with self._saving():
             dataset[(*index, slice(start, start + len(values)))] = values
 
+    def add_sums(self, keys: np.ndarray, rel_error: np.ndarray, records: bytes) -> None:
+        if records:
+            with self._saving():
+                self._file["sums/keys"], self._file["sums/rel_error"] = keys, rel_error
+                self._file["sums/records"] = np.frombuffer(records, "u1")
+
     def finish(self, result: Result) -> list[Path]:
         """Write the results and put the store in place. Returns the stores moved aside."""
         with self._saving():
@@ -78,6 +77,7 @@ class Writer:
                 engine=result.engine,
                 task=result.task,
                 fingerprint=self.fingerprint,
+                partial=int(self.fingerprint.startswith(PARTIAL)),
             )
             _add_results(self._file.create_group("results"), result)
             _add_summary(self._file.create_group("summary"), result)
@@ -98,7 +98,8 @@ class Writer:
         except RunError:
             raise
         except (OSError, RuntimeError) as error:
-            raise RunError(f"cannot write '{self.path}': {_reason(error)}") from None
+            advice = "the batches saved so far are kept; mend that, and run the same command"
+            raise RunError(f"cannot write '{self.path}': {_reason(error)}\n{advice}") from None
 
 
 def _add_results(group: h5py.Group, result: Result) -> None:

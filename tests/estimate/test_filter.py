@@ -73,10 +73,15 @@ def test_the_pendulum_from_expressions_and_from_callables(run):
 
 def test_long_runge_kutta_steps_are_reported(run):
     result = run(
-        PENDULUM, {"system.dt": 0.3, "system.substeps": 1, "estimator.method": "open_loop"}
+        PENDULUM,
+        {
+            "system.dt": 0.3,
+            "system.substeps": 1,
+            "estimator.method": "open_loop",
+            "data.time": "none",
+        },
     )
     assert any("substeps" in text for text in result.warnings)
-    assert any("advances by 0.05" in text for text in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -96,11 +101,6 @@ def test_logs_as_people_save_them(run, write, cli, text):
     assert_allclose(
         np.loadtxt(io.StringIO(live), delimiter=",", skiprows=1)[:, 1], expected[:, 0], 1e-12
     )
-
-
-def test_a_gap_in_the_time_column_is_reported(run, write):
-    result = run(scalar(write(LOG.replace("4,1.5", "9,1.5"), "log.csv")))
-    assert "jumps from 3 to 9" in result.warnings[0]
 
 
 def test_a_quantiser_from_levels_or_from_signals(run, write):

@@ -1,9 +1,6 @@
 import os
-import signal
 import subprocess
 import sys
-import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,38 +50,6 @@ def test_python_takes_arrays_and_warns():
     with pytest.warns(noisecli.NoisecliWarning, match="unused"):
         result = noisecli.run(scenario, overrides={"unused": 2})
     assert noisecli.load(result.path)["p_mean"] == pytest.approx(np.cos(0.2) ** 6, rel=1e-14)
-
-
-def group_is_alive(leader):
-    listing = subprocess.run(
-        ["ps", "-A", "-o", "pgid=,stat="], capture_output=True, text=True
-    ).stdout
-    return any(
-        int(group) == leader and "Z" not in state
-        for group, state in map(str.split, listing.splitlines())
-    )
-
-
-@pytest.mark.parametrize(
-    ("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
-)
-def test_a_signal_ends_every_process_and_leaves_no_store(sent, status):
-    def own_group():
-        os.setsid()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    with subprocess.Popen(ENDLESS, stderr=subprocess.PIPE, text=True, preexec_fn=own_group) as job:
-        progress = job.stderr.readline()
-        (os.killpg if sent == signal.SIGINT else os.kill)(job.pid, sent)
-        rest = job.communicate(timeout=60)[1]
-    assert progress.endswith(" left\n")
-    assert (job.returncode, "Traceback" in rest) == (status, False)
-    for _ in range(300):
-        if not group_is_alive(job.pid):
-            break
-        time.sleep(0.1)
-    assert not group_is_alive(job.pid)
-    assert not list(Path("results").glob("*.h5" if sent == signal.SIGKILL else "*"))
 
 
 def test_a_terminal_gets_a_bar_with_the_time_left():

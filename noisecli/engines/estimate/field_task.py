@@ -12,7 +12,7 @@ from noisecli.engines.estimate.estimator import Status, Track
 from noisecli.engines.estimate.field.diffusion import Diffusion
 from noisecli.engines.estimate.field.experiment import FieldSettings, Layout, true_field
 from noisecli.engines.estimate.field.figures import draw_field
-from noisecli.engines.estimate.settings.data import Log, clock_warnings
+from noisecli.engines.estimate.settings.data import Log
 from noisecli.probability.moments import Moments
 from noisecli.runner.task import Cost, Estimate, Findings, PairedTask, Progress, Quantity, Review
 from noisecli.store.result import Result
@@ -159,7 +159,7 @@ class Field(PairedTask[FieldSettings]):
             "sensor_noise_std": review.noise_level(layout.sensors.noise),
         }
         warnings = scoring.status_warnings(track.status, self.times, given.method)
-        warnings += clock_warnings(log.clock if log else None, plant.dt)
+        warnings += log.warnings if log else ()
         return Findings(
             values, {"time": self.times, "coordinate": np.array(["x", "y"], object)}, warnings
         )

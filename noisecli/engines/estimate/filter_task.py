@@ -10,7 +10,7 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 from noisecli.engines.estimate import review, scoring
 from noisecli.engines.estimate.estimator import Estimator, Status
 from noisecli.engines.estimate.figures import draw_track
-from noisecli.engines.estimate.settings.data import DataSection, Log, clock_warnings
+from noisecli.engines.estimate.settings.data import DataSection, Log
 from noisecli.engines.estimate.settings.design import Design, PlantSettings
 from noisecli.engines.estimate.settings.estimator import ScoredSettings
 from noisecli.errors import RunError
@@ -44,7 +44,7 @@ class FilterSettings(PlantSettings, ScoredSettings):
             self.data.columns(design.sensors)
             if self.data.live:
                 return self
-            self._log = self.data.read(scope_of(info).files, design.sensors)
+            self._log = self.data.read(scope_of(info).files, design.sensors, self.system.dt)
         if design.horizon >= (rows := len(self._log.sensed)):
             raise Problem(
                 f"must be below the log's {rows} rows, found {design.horizon}",
@@ -150,7 +150,7 @@ class Filter(Task[FilterSettings]):
             "unconverged_windows": (track.status == Status.UNCONVERGED).sum(),
             "infeasible_windows": (track.status > Status.UNCONVERGED).sum(),
         }
-        warnings = clock_warnings(log.clock, plant.dt) + design.warnings()
+        warnings = [*log.warnings, *design.warnings()]
         warnings += scoring.status_warnings(track.status, times, method)
         if scoring.is_coarse(plant, track.estimate, inputs, times):
             warnings.append(scoring.COARSE)
@@ -171,9 +171,10 @@ class Filter(Task[FilterSettings]):
         self._estimators()[0].step(
             np.full(estimator.sensors.count, np.nan), np.zeros(estimator.plant.inputs)
         )
-        last, clock_agrees, coarse = None, True, False
-        sizes = np.abs(estimator.prior)
-        for log in self.settings.data.follow(lines, estimator.sensors):
+        sizes, coarse = np.abs(estimator.prior), False
+        for log in self.settings.data.follow(
+            lines, estimator.sensors, self.settings.system.dt, warn
+        ):
             try:
                 times, readings, inputs = self._samples(log, estimator.steps)
                 time, state = times[0], estimator.step(readings[0], inputs[0])
@@ -193,11 +194,6 @@ class Filter(Task[FilterSettings]):
             if estimator.status:
                 trouble = scoring.trouble(estimator.status, self.settings.estimator.method)
                 warn(f"{trouble} at t = {time:g}")
-            if clock_agrees and last is not None and log.clock is not None:
-                for warning in clock_warnings(np.r_[last, log.clock], estimator.plant.dt):
-                    warn(f"at t = {time:g}, {warning}")
-                    clock_agrees = False
-            last = log.clock
             yield row | {"status": int(estimator.status)}
 
     def review(self, result: Result) -> Review:

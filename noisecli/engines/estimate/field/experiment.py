@@ -50,7 +50,7 @@ class FieldSettings(ScoredSettings):
         else:
             self._check_recording()
             with at("data"):
-                self._log = self.data.read(scope_of(info).files, sensors)
+                self._log = self.data.read(scope_of(info).files, sensors, self.step)
         self._check_geometry()
         self.require_samples(self.samples)
         with at("sensors", "noise"):

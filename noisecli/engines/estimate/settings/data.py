@@ -1,19 +1,18 @@
 """The `data` section: a recorded log, or one that arrives on standard input."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
 from noisecli.engines.estimate.sensors import Sensors
-from noisecli.scenario.fields import Problem, Section, Text, at
+from noisecli.engines.estimate.settings.timing import LiveTiming, Timing
+from noisecli.scenario.fields import Positive, Problem, Section, Text, at
 from noisecli.scenario.files import InputFiles
 from noisecli.scenario.lists import OneOrEach
 from noisecli.scenario.tables import Table, read_table, stream_table
-
-_TIME_COLUMNS = ("time", "t")
 
 
 @dataclass(frozen=True)
@@ -21,9 +20,15 @@ class Log:
     sensed: np.ndarray
     """(T, p) readings or signals, with NaN where one is missing."""
     inputs: np.ndarray
-    clock: np.ndarray | None
-    """The file's own time column, if it has a numeric one."""
     analog: bool
+    warnings: tuple[str, ...] = ()
+
+    def spread(self, samples: np.ndarray, warnings: list[str]) -> "Log":
+        """With its rows at these samples. In between nothing is sensed, and the inputs hold."""
+        sensed = np.full((samples[-1] + 1, self.sensed.shape[1]), np.nan)
+        sensed[samples] = self.sensed
+        inputs = self.inputs.repeat(np.diff(samples, append=len(sensed)), axis=0)
+        return Log(sensed, inputs, self.analog, tuple(warnings))
 
     def readings(self, sensors: Sensors, times: np.ndarray) -> np.ndarray:
         return sensors.read(self.sensed, times) if self.analog else self.sensed
@@ -43,16 +48,15 @@ class Columns:
         else:
             sensed = list(map(table.readings, self.sensed, self.top_levels))
         inputs = np.array([table.numbers(name, False) for name in self.inputs])
-        try:
-            clock = table.numbers(next(filter(table.has, _TIME_COLUMNS)), False)
-        except (StopIteration, ValueError):
-            clock = None
         inputs = inputs.reshape(len(self.inputs), len(table.rows))
-        return Log(np.column_stack(sensed), inputs.T, clock, self.top_levels is None)
+        return Log(np.column_stack(sensed), inputs.T, self.top_levels is None)
 
 
-def _read_log(content: bytes, columns: Columns) -> Log:
-    return columns.take(read_table(content, columns.sensed + columns.inputs))
+def _read_log(content: bytes, columns: Columns, timing: Timing) -> Log:
+    table = read_table(content, timing.required)
+    if timing.name_in(table):  # Then a row of empty cells is no sample.
+        table = replace(table, rows=[row for row in table.rows if any(row[1])])
+    return columns.take(table).spread(*timing.samples(table))
 
 
 class DataSection(Section):
@@ -64,6 +68,10 @@ class DataSection(Section):
     """Or an analog column for each, which is thresholded, and scores the estimate."""
     inputs: OneOrEach[Text] | None = None
     """A column for each input."""
+    time: Text | None = None
+    """The column of times, or `none`. By default one with a usual name, such as time."""
+    time_unit: Positive | None = None
+    """One unit of that column, or one second of its timestamps, in the units of dt."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -84,39 +92,40 @@ class DataSection(Section):
         top_levels = tuple(sensors.top_levels.tolist()) if kind == "readings" else None
         return Columns(tuple(names), tuple(self.inputs or ()), top_levels)
 
-    def read(self, files: InputFiles, sensors: Sensors) -> Log:
+    def read(self, files: InputFiles, sensors: Sensors, dt: float | None) -> Log:
         columns = self.columns(sensors)
         try:
-            return files.parse(self.file, _read_log, columns)
+            return files.parse(self.file, _read_log, columns, self._timing(columns, dt))
         except ValueError as error:
             with at(self._blamed(str(error))):
                 raise
 
-    def follow(self, lines: Iterable[bytes], sensors: Sensors) -> Iterator[Log]:
+    def follow(
+        self,
+        lines: Iterable[bytes],
+        sensors: Sensors,
+        dt: float | None,
+        warn: Callable[[str], None],
+    ) -> Iterator[Log]:
+        """One sample at a time."""
         columns = self.columns(sensors)
-        return map(columns.take, stream_table(lines, columns.sensed + columns.inputs))
+        timing = self._timing(columns, dt)
+        live = LiveTiming(timing, warn)
+        blank: list[Log] = []
+        for row in stream_table(lines, timing.required):
+            if not any(row.rows[0][1]) and timing.name_in(row):
+                continue
+            log = columns.take(row)
+            for _ in range(live.lost_before(row)):
+                yield from blank
+            yield log
+            blank = [Log(log.sensed * np.nan, log.inputs, log.analog)]
+
+    def _timing(self, columns: Columns, dt: float | None) -> Timing:
+        return Timing(self.time, self.time_unit, dt, columns.sensed + columns.inputs)
 
     def _blamed(self, message: str) -> str:
         for key in ("readings", "signals", "inputs"):
             if any(f"no column '{name}'" in message for name in getattr(self, key) or ()):
                 return key
         return "file"
-
-
-def clock_warnings(clock: np.ndarray | None, dt: float) -> list[str]:
-    """Rows are taken to be dt apart; say so if the file's own times disagree."""
-    if clock is None or len(clock) < 2:
-        return []
-    steps = np.diff(clock)
-    regular = np.abs(steps - dt) <= dt / 2
-    usual = steps[regular].mean() if regular.mean() > 0.5 else np.median(steps)
-    if abs(usual - dt) > dt * (0.01 + 0.5 / len(steps)):
-        return [f"the log's time column advances by {usual:.6g} per row, but dt is {dt:g}"]
-    if not regular.all():
-        first = regular.argmin()
-        return [
-            f"the log's time jumps from {clock[first]:g} to {clock[first + 1]:g} "
-            f"({np.count_nonzero(~regular)} such steps), but rows are taken to be dt apart; "
-            "fill a gap with rows whose readings are empty"
-        ]
-    return []

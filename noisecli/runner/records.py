@@ -1,0 +1,119 @@
+"""The outcomes of units of work as bytes, for workers, batch files and the store. No pickles."""
+
+import json
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from noisecli.probability.moments import Moments
+from noisecli.runner.task import Findings
+
+_HEAD = struct.Struct("<16sqqqI")
+_WORD = struct.Struct("<I")
+_FAILED = -1
+
+
+@dataclass(frozen=True)
+class Sums:
+    moments: dict[str, Moments]
+    trials: dict[str, np.ndarray]
+    """Each trial's scalar values, if the scenario keeps them."""
+
+
+class Label(NamedTuple):
+    """What a record holds: a point's key, and its trials as in a `Unit`."""
+
+    key: bytes
+    first: int
+    size: int
+
+    @classmethod
+    def failure(cls, key: bytes) -> "Label":
+        """Its record is the message."""
+        return cls(key, 0, _FAILED)
+
+
+def frame(label: Label, body: bytes) -> bytes:
+    """What precedes a record in a file. It has a checksum of the record, and one of itself."""
+    head = _HEAD.pack(*label, len(body), zlib.crc32(body))
+    return head + _WORD.pack(zlib.crc32(head))
+
+
+class Place(NamedTuple):
+    offset: int
+    length: int
+    checksum: int
+
+    @classmethod
+    def behind(cls, head: bytes, offset: int) -> "Place":
+        """Of the record whose frame is at this offset."""
+        return cls(offset + len(head), *_HEAD.unpack_from(head)[3:])
+
+    def read(self, file: BinaryIO) -> bytes:
+        file.seek(self.offset)
+        if zlib.crc32(body := file.read(self.length)) != self.checksum:
+            raise ValueError("damaged")
+        return body
+
+
+def scan(file: BinaryIO) -> Iterator[tuple[Label, Place]]:
+    """A file's records, without reading them. ValueError where it is damaged."""
+    offset = 0
+    while (head := file.read(_HEAD.size + _WORD.size)) or not offset:
+        if head[_HEAD.size :] != _WORD.pack(zlib.crc32(head[: _HEAD.size])):
+            raise ValueError("damaged")
+        place = Place.behind(head, offset)
+        yield Label(*_HEAD.unpack_from(head)[:3]), place
+        offset = file.seek(place.offset + place.length)
+
+
+def _pack(plain: Any, groups: list[dict[str, Any]]) -> bytes:
+    """JSON, then floats with every bit as it is."""
+    arrays = [{n: np.asarray(v, "<f8", order="C") for n, v in group.items()} for group in groups]
+    text = json.dumps([plain, [{n: a.shape for n, a in group.items()} for group in arrays]])
+    text += " " * (-(len(text) + _WORD.size) % 8)
+    numbers = (array.ravel().data for group in arrays for array in group.values())
+    return b"".join([_WORD.pack(len(text)), text.encode(), *numbers])
+
+
+def _unpack(body: bytes) -> tuple[Any, list[dict[str, np.ndarray]]]:
+    start = _WORD.size + _WORD.unpack_from(body)[0]
+    plain, groups = json.loads(body[_WORD.size : start])
+    numbers, used = np.frombuffer(body, "<f8", offset=start), 0
+    for group in groups:
+        for name, shape in group.items():
+            size = math.prod(shape)
+            group[name], used = numbers[used : used + size].reshape(shape), used + size
+    return plain, groups
+
+
+def encode_findings(findings: Findings) -> bytes:
+    real = {name: axis for name, axis in findings.axes.items() if axis.dtype.kind == "f"}
+    others = {name: axis.tolist() for name, axis in findings.axes.items() if name not in real}
+    return _pack([findings.warnings, others], [findings.values, real, findings.floors])
+
+
+def decode_findings(body: bytes) -> Findings:
+    (warnings, others), (values, axes, floors) = _unpack(body)
+    for name, labels in others.items():
+        axes[name] = np.array(labels, object if labels and isinstance(labels[0], str) else int)
+    return Findings(values, axes, warnings, {name: float(floor) for name, floor in floors.items()})
+
+
+def encode_sums(sums: Sums) -> bytes:
+    stacked = {
+        name: [getattr(own, field.name) for field in fields(own)[1:]]
+        for name, own in sums.moments.items()
+    }
+    return _pack([own.count for own in sums.moments.values()], [stacked, sums.trials])
+
+
+def decode_sums(body: bytes) -> Sums:
+    counts, (stacked, trials) = _unpack(body)
+    pairs = zip(counts, stacked.items(), strict=True)
+    return Sums({name: Moments(count, *arrays) for count, (name, arrays) in pairs}, trials)
