@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO := estimate-heater transport-fmo zeno-table heat-qubit entropy-gate
+CHAPTERS := estimate transport zeno heat entropy
+OUT := results/$(if $(QUICK),quick,thesis)
+SOURCES := $(shell find noisecli -name '*.py')
 
-.PHONY: install demo test lint test-install test-slurm bench
+.PHONY: install demo test lint test-install test-slurm bench figures $(CHAPTERS:%=figures-%) report
 
 install: .venv/.installed
 
@@ -24,9 +27,32 @@ bench: .venv/.installed
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install-check
 
-# Needs root, and Debian's slurm-wlm and munge. It takes about four minutes.
+# Needs root, and Debian's slurm-wlm and munge. It takes about three minutes.
 test-slurm: .venv/.installed
 	PATH="$(CURDIR)/$(BIN):$$PATH" bash .ci/slurm-check
+
+# The thesis's figures. A scenario makes NAME.png and NAME.pdf, or a pair for each named figure.
+THESIS := $(basename $(notdir $(wildcard configs/thesis/*.yaml)))
+stems = $(or $(addprefix $1-,$(shell sed -n 's/^  - name: //p' configs/thesis/$1.yaml)),$1)
+pictures = $(foreach stem,$2,$(OUT)/$(stem)$1png $(OUT)/$(stem)$1pdf)
+# With QUICK=1, a scenario's own "# quick:" line gives the options that make it cheap.
+quick = $(if $(QUICK),$(shell sed -n 's/^. quick: //p' $1))
+
+# The % stands for the dot: make runs a pattern rule once for all its targets.
+define scenario_rules
+$(call pictures,%,$2): configs/thesis/$1%yaml $(SOURCES) | .venv/.installed
+	$(BIN)/noisecli run $$< $$(call quick,$$<) --workers 1 --quiet -o $(OUT)/$1.h5 --plot-as png --plot-as pdf > /dev/null
+figures-$(firstword $(subst -, ,$1)): $(call pictures,.,$2)
+PICTURES += $(call pictures,.,$2)
+endef
+$(foreach name,$(THESIS),$(eval $(call scenario_rules,$(name),$(call stems,$(name)))))
+
+figures: $(CHAPTERS:%=figures-%)
+
+report: $(OUT)/report.html
+
+$(OUT)/report.html: $(PICTURES) $(wildcard reproduction/*.py)
+	$(BIN)/python -m reproduction $(OUT)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

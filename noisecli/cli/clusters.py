@@ -48,7 +48,7 @@ def status(store: str) -> None:
 @options.summary_options
 @options.expect_option
 def merge(
-    store: str, partial: bool, form: str, plot: bool, quiet: bool, expect: str | None
+    store: str, partial: bool, form: str, plot: bool, plot_as: Sequence[str], quiet: bool, expect: str | None
 ) -> None:
     """Make the store from its finished batches, and print the summary.
 
@@ -64,8 +64,8 @@ def merge(
 
     result = merging.merge(_store(store), Options(tell, quiet=quiet), partial, expect)
     print_summary(result, form)
-    if plot:
-        options.draw(result, quiet)
+    if plot or plot_as:
+        options.draw(result, plot_as, quiet)
 
 
 @click.command()

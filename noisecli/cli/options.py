@@ -56,6 +56,12 @@ expect_option = click.option("--expect", hidden=True)
 summary_options = _all_of(
     format_option,
     click.option("--plot", is_flag=True, help="Also draw the figures, as PNG beside the store."),
+    click.option(
+        "--plot-as",
+        type=click.Choice(["png", "pdf", "svg"]),
+        multiple=True,
+        help="Or in this format. Repeatable.",
+    ),
     click.option("--quiet", is_flag=True, help="Show no progress. Warnings still appear."),
 )
 run_options = _all_of(
@@ -93,12 +99,12 @@ def store_path(name: str) -> "Path":
     return Path(name)
 
 
-def draw(result: "Result", quiet: bool) -> None:
-    from noisecli.report.figures import figure_for, save_figure
+def draw(result: "Result", forms: Sequence[str], quiet: bool) -> None:
+    from noisecli.report.figures import save_figures
 
-    save_figure(result, path := figure_for(result.path, "png"))
-    if not quiet:
-        tell(f"drew {path}")
+    for path in save_figures(result, forms or ["png"]):
+        if not quiet:
+            tell(f"drew {path}")
 
 
 def tell(message: str) -> None:

@@ -67,6 +67,7 @@ def _run(
     expect: str | None,
     form: str,
     plot: bool,
+    plot_as: Sequence[str],
     **given: Any,
 ) -> None:
     from noisecli.runner.execution import Options, execute, execute_shard
@@ -75,6 +76,7 @@ def _run(
     from noisecli.store.placing import fingerprint_at
 
     options, share = Options(tell, **given), _read_shard(shard)
+    plot = plot or bool(plot_as)
     if output is not None and len(scenarios) > 1:
         raise InputError("-o names one store, but there are several scenarios; run them one by one")
     if options.scheduler and options.workers:
@@ -118,7 +120,7 @@ def _run(
             click.echo()
         print_summary(result, form)
         if plot:
-            draw(result, options.quiet)
+            draw(result, plot_as, options.quiet)
     if failures:
         raise RunError("\n".join(failures))
 

@@ -2,12 +2,13 @@
 
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from noisecli.cli.options import format_option, print_summary, tell
-from noisecli.errors import InputError
+from noisecli.errors import InputError, suggest
 
 
 @click.command()
@@ -47,8 +48,9 @@ def show(store: str, form: str, scenario: bool) -> None:
     multiple=True,
     help="Repeatable. Default: png, or the ending of -o.",
 )
-def plot(store: str, output: str | None, forms: tuple[str, ...]) -> None:
-    """Draw a store's figure, and print the file's name.
+@click.option("--figure", "name", metavar="NAME", help="Only this one of the described figures.")
+def plot(store: str, output: str | None, name: str | None, forms: tuple[str, ...]) -> None:
+    """Draw a store's figures, and print the files' names.
 
     \b
     Example:
@@ -56,15 +58,24 @@ def plot(store: str, output: str | None, forms: tuple[str, ...]) -> None:
       noisecli zeno zeno-table.yaml
       noisecli plot results/zeno-table.h5 --format pdf
     """
-    from noisecli.report.figures import figure_for, save_figure
+    from noisecli.report.figures import drawings_of, save_figure, save_figures
     from noisecli.store.reading import load
 
     if output and any(not output.lower().endswith(f".{form}") for form in forms):
         raise InputError(f"-o {output} disagrees with --format; the name's ending is enough")
     result = load(store)
-    paths = [Path(output)] if output else [figure_for(result.path, f) for f in forms or ["png"]]
-    for path in paths:
-        save_figure(result, path)
+    if name is not None:
+        named = {own["name"]: own for own in result.figures if "name" in own}
+        if name not in named:
+            raise InputError(f"{store} describes no figure '{name}'; {suggest(name, named)}")
+        result = replace(result, figures=[named[name]])
+    if output and len(result.figures) > 1:
+        raise InputError(
+            f"-o names one file, but {store} has several figures; choose with --figure"
+        )
+    if output:
+        save_figure(result, drawings_of(result)[0], [Path(output)])
+    for path in [output] if output else save_figures(result, forms or ["png"]):
         click.echo(path)
 
 

@@ -1,7 +1,8 @@
 """The shared figure style, and saving a result's figure."""
 
-import os
+import io
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
@@ -9,7 +10,12 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from noisecli import engines
+from noisecli.disk import write_whole
 from noisecli.errors import InputError, RunError
+from noisecli.report.described import draw_described
+from noisecli.scenario.fields import Scope
+from noisecli.scenario.figures import Drawing, Figures
+from noisecli.scenario.files import InputFiles
 from noisecli.store.result import Result
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -30,28 +36,50 @@ _STYLE = {
 }
 
 
-def save_figure(result: Result, path: Path) -> None:
+def drawings_of(result: Result) -> list[Drawing | None]:
+    """Those that the scenario describes, or else None for the task's own figure."""
+    if not result.figures:
+        return [None]
+    scope = Scope({}, InputFiles(Path()))
+    return list(Figures.model_validate({"figures": result.figures}, context=scope).figures)
+
+
+def save_figures(result: Result, forms: Sequence[str]) -> list[Path]:
+    """Every figure in these formats, beside the store."""
+    store, paths = result.path, []
+    stem = store.stem if store.suffix.lower() in (".h5", ".hdf5", ".nc") else store.name
+    for drawing in drawings_of(result):
+        name = f"{stem}-{drawing.name}" if drawing and drawing.name else stem
+        save_figure(result, drawing, own := [store.with_name(f"{name}.{form}") for form in forms])
+        paths += own
+    return paths
+
+
+def save_figure(result: Result, drawing: Drawing | None, paths: Sequence[Path]) -> None:
+    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(8, 4.5), layout="constrained")
+        if drawing is None:
+            engines.task_class(result.engine, result.task).draw(figure, result)
+        else:
+            draw_described(figure, result, drawing)
+        title = (drawing and drawing.title) or result.title or f"{result.engine}: {result.task}"
+        title += " (partial results)" * ("complete" in result)
+        width = int(10.5 * figure.get_figwidth())
+        lines = [textwrap.fill(own, width) for own in (title, drawing and drawing.note) if own]
+        figure.suptitle("\n".join(lines), fontsize=11)
+        for path in paths:
+            _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"a figure's name must end in {', '.join(FORMATS)}; found '{path}'")
     if path.is_file() and h5py.is_hdf5(path):
         raise InputError(f"'{path}' is an HDF5 file, and is left alone; choose another name")
-    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(figsize=(8, 4.5), layout="constrained")
-        engines.task_class(result.engine, result.task).draw(figure, result)
-        figure.suptitle(textwrap.fill(result.title or f"{result.engine}: {result.task}", 80))
-        temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                figure.savefig(temporary, format=path.suffix[1:].lower())
-                temporary.replace(path)
-            finally:
-                temporary.unlink(missing_ok=True)
-        except OSError as error:
-            raise RunError(f"cannot write '{path}': {error.strerror}") from None
-
-
-def figure_for(store: Path, form: str) -> Path:
-    """The figure's default name, which is never the store's own."""
-    stem = store.stem if store.suffix.lower() in (".h5", ".hdf5", ".nc") else store.name
-    return store.with_name(f"{stem}.{form}")
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower())
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, [image.getvalue()])
+    except OSError as error:
+        raise RunError(f"cannot write '{path}': {error.strerror}") from None

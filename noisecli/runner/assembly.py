@@ -61,6 +61,7 @@ def assemble(
         notes=(),
         warnings=(*[_PARTIAL] * partial, *plan.warnings, *renamed, *_warnings(plan, findings)),
         provenance=provenance,
+        figures=plan.figures,
     )
     review = Review() if partial else plan.kind(plan.scenario.settings(0)).review(result)
     for name, value in review.values.items():

@@ -1,6 +1,7 @@
 """Computing units of work, the same way in any process."""
 
 import os
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +31,15 @@ class Computer:
     def compute(self, unit: Unit, progress: Progress = lambda fraction: None) -> Outcome:
         try:
             task = self._task(unit.point)
-            if not unit.size:
-                return Outcome(unit, encode_findings(task.exact(progress)))
-            return Outcome(unit, encode_sums(self._sums(task, unit, progress)))
+            if unit.size:
+                return Outcome(unit, encode_sums(self._sums(task, unit, progress)))
+            findings = task.exact(progress)
+            if task.settings.timing:
+                self._current = None
+                start, task = time.thread_time(), self.kind(task.settings)
+                task.exact(progress)
+                findings.values["exact_seconds"] = time.thread_time() - start
+            return Outcome(unit, encode_findings(findings))
         except MemoryError:
             return Outcome(unit, "the memory ran out")
         except (NoisecliError, ArithmeticError, ValueError) as error:
@@ -48,6 +55,10 @@ class Computer:
         for first in range(unit.first, end, step):
             progress((first - unit.first) / unit.size)
             values = self._sample(task, unit.point, first, min(step, end - first))
+            if task.settings.timing:  # The first time includes loading and compiling.
+                start, size = time.thread_time(), min(step, end - first)
+                self._sample(task, unit.point, first, size)
+                values["trial_seconds"] = np.full(size, (time.thread_time() - start) / size)
             moments = merge_each(moments, {name: Moments.of(own) for name, own in values.items()})
         keep = task.settings.keep_trials  # Then a unit is a single batch.
         return Sums(moments, {n: v for n, v in values.items() if keep and n in task.per_trial})

@@ -22,7 +22,7 @@ from noisecli.scenario.document import as_yaml
 from noisecli.store.placing import fingerprint_at
 from noisecli.store.reading import load
 from noisecli.store.result import PARTIAL, Result, stored_name
-from noisecli.store.writing import Writer
+from noisecli.store.writing import Writer, redescribe
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pydantic")
 
@@ -41,9 +41,13 @@ class Clock:
 
 def reopen(plan: Plan, path: Path) -> Result:
     """A store that is current."""
+    stored, scenario = load(path), plan.scenario
+    result = replace(stored, title=scenario.title, figures=plan.figures)
     with suppress(OSError):
+        if stored.figures != plan.figures or (plan.figures and stored.title != scenario.title):
+            redescribe(result)
         path.touch()  # So that `make` sees that it is up to date.
-    return replace(load(path), title=plan.scenario.title)
+    return result
 
 
 def finish(

@@ -12,7 +12,7 @@ from noisecli.errors import InputError, size_in_words, suggest
 from noisecli.runner import machine
 from noisecli.runner.compute import Computer
 from noisecli.runner.fingerprint import Fingerprint
-from noisecli.runner.task import Task
+from noisecli.runner.task import COMMON, Task
 from noisecli.runner.units import Point, Unit, stream_name
 from noisecli.scenario.document import Document
 from noisecli.scenario.fields import Problem, describe
@@ -34,6 +34,7 @@ class Plan:
     fingerprint: str
     warnings: list[str]
     live: bool
+    figures: list[dict[str, Any]]
 
     def units(self, stops: Sequence[int] | None = None) -> Iterator[Unit]:
         """All the work in order, or at each point that which starts before its stop."""
@@ -83,7 +84,7 @@ def plan_of(
     task = _choice(document, "task", engines.about(engine).TASKS)
     kind = engines.task_class(engine, task)
     scenario = Scenario(document, kind.model, files, overrides)
-    points, unused_trials = [], False
+    figures, points, unused_trials = _figures(scenario, kind), [], False
     with threadpool_limits(1):
         for index in range(scenario.size):
             job = kind(settings := scenario.settings(index))
@@ -113,7 +114,9 @@ def plan_of(
     ]
     if unused_trials:
         warnings.append(f"the {task} task has no Monte Carlo trials, so `trials` does nothing")
-    return Plan(scenario, engine, task, kind, points, fingerprint.text(), warnings, job.live)
+    return Plan(
+        scenario, engine, task, kind, points, fingerprint.text(), warnings, job.live, figures
+    )
 
 
 def _digest(settings: Settings, labels: Mapping[str, Any]) -> bytes:
@@ -121,6 +124,18 @@ def _digest(settings: Settings, labels: Mapping[str, Any]) -> bytes:
     digest = Fingerprint()
     digest.add(dict(settings) | {"trials": settings.trials > 0, "rel_error": None})
     return digest.digest() + stream_name(labels)
+
+
+def _figures(scenario: Scenario, kind: type[Task]) -> list[dict[str, Any]]:
+    if (written := scenario.document.data.get("figures")) is None:
+        return []
+    from noisecli.scenario.figures import check_figures
+
+    own = {axis for quantity in kind.quantities.values() for axis in quantity.axes}
+    results = [name for name in (*kind.quantities, *COMMON) if name not in own]
+    values = [name + end for name in results for end in ("", "_mc", "_se", "_mc_se")]
+    check_figures(scenario.document, values, [*(axis.key for axis in scenario.axes), *sorted(own)])
+    return written if isinstance(written, list) else [written]
 
 
 def _choice(document: Document, key: str, choices: tuple[str, ...]) -> str:

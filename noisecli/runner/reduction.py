@@ -38,9 +38,15 @@ class Reduction:
         if self.point.rel_error:
             self.error = self._relative_error()
 
+    def _estimates(self) -> dict[str, Estimate]:
+        moments = dict(self.moments)
+        seconds = moments.pop("trial_seconds", None)
+        timed = {} if seconds is None else {"trial_seconds": Estimate(seconds.mean, None)}
+        return self.kind.summary(moments) | timed
+
     def _main(self) -> tuple[str, Estimate]:
         """The first Monte Carlo number of the table."""
-        estimates = self.kind.summary(self.moments)
+        estimates = self._estimates()
         names = [name for name, own in estimates.items() if own.error is not None]
         scalars = [
             n
@@ -93,7 +99,7 @@ class Reduction:
         exact = Findings({}) if self.exact is None else decode_findings(self.exact)
         kind, trials = self.kind, self.trials
         values, warnings = dict(exact.values), list(exact.warnings)
-        for name, estimate in (kind.summary(self.moments) if trials else {}).items():
+        for name, estimate in (self._estimates() if trials else {}).items():
             values[name] = estimate.value
             if estimate.error is not None:
                 values[f"{name}_se"] = estimate.error

@@ -30,6 +30,8 @@ class Quantity:
 
 COMMON = {
     "complete": Quantity("1 if all of this point's work is in this partial store, else 0"),
+    "exact_seconds": Quantity("processor time of the exact part"),
+    "trial_seconds": Quantity("mean processor time of one trial"),
     "trials_used": Quantity("the number of trials behind the Monte Carlo results"),
 }
 

@@ -21,7 +21,7 @@ def explain(detail: ErrorDetails, data: Any) -> tuple[Key, str, bool]:
     """The key at fault, the message, and whether the fault may depend on the sweep point."""
     kind, context, found = detail["type"], detail.get("ctx", {}), describe(detail["input"])
     cause = context.get("error")
-    key = _as_written((*detail["loc"], *getattr(cause, "key", ())), data)
+    key = as_written((*detail["loc"], *getattr(cause, "key", ())), data)
     if cause is not None:
         return key, str(cause), not isinstance(cause, UnknownKey)
     if kind == "missing" and isinstance(key[-1], int):
@@ -41,7 +41,7 @@ def explain(detail: ErrorDetails, data: Any) -> tuple[Key, str, bool]:
     return key, message, False
 
 
-def _as_written(key: Key, data: Any) -> Key:
+def as_written(key: Key, data: Any) -> Key:
     """Drop the parts of a key that a shorthand leaves out, such as `matrix` for a list of rows."""
     written: list[str | int] = []
     for part in key:

@@ -5,7 +5,8 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from noisecli.scenario.fields import NUMBER
+from noisecli.scenario.fields import NUMBER, Section
+from noisecli.scenario.figures import Figures
 from noisecli.scenario.settings import Settings
 
 _RANGE = {"type": "array", "items": NUMBER, "minItems": 3, "maxItems": 3}
@@ -30,13 +31,15 @@ _FRAME = {
 
 def json_schema(models: Mapping[tuple[str, str], type[Settings]]) -> dict[str, Any]:
     """One schema that picks each (engine, task)'s settings by those two keys."""
-    references, schema = models_json_schema([(model, "validation") for model in models.values()])
+    sections: list[type[Section]] = [*models.values(), Figures]
+    references, schema = models_json_schema([(model, "validation") for model in sections])
+    frame = _FRAME | schema["$defs"].pop("Figures")["properties"]
     branches = []
     for (engine, task), model in models.items():
         reference = references[model, "validation"]
         choice = {"engine": {"const": engine}, "task": {"const": task}}
         definition = schema["$defs"][reference["$ref"].rpartition("/")[2]]
-        definition["properties"] = choice | _FRAME | definition["properties"]
+        definition["properties"] = choice | frame | definition["properties"]
         branches.append({"if": {"properties": choice, "required": list(choice)}, "then": reference})
     engines = list(dict.fromkeys(engine for engine, _ in models))
     for engine in engines:

@@ -7,7 +7,7 @@ import numpy as np
 from noisecli.scenario.fields import Index, Integer, Real, Section, default, within
 
 # Keys that shape a scenario as a whole, and so cannot differ between sweep points.
-FRAME_KEYS = ("engine", "task", "title", "params", "sweep")
+FRAME_KEYS = ("engine", "task", "title", "params", "sweep", "figures")
 
 Trials = Annotated[Integer, within(0, 1e12)]
 
@@ -22,6 +22,8 @@ class Settings(Section):
     """Stop once the main result's standard error is this fraction of it; `trials` is the cap."""
     keep_trials: bool = False
     """Also store each trial's values, under /trials."""
+    timing: bool = False
+    """Also store the processor time of each point, for which all is computed twice."""
 
 
 def spread_counts(count: int, points: int) -> np.ndarray:

@@ -72,6 +72,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             notes=tuple(json.loads(file["summary/notes"].asstr()[()])),
             warnings=tuple(json.loads(file["summary/warnings"].asstr()[()])),
             provenance=_provenance(file),
+            figures=json.loads(file["summary/figures"].asstr()[()]),
         )
 
 

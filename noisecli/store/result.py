@@ -42,6 +42,8 @@ class Result(Mapping[str, np.ndarray]):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     provenance: Mapping[str, Any]
+    figures: list[dict[str, Any]]
+    """As the scenario describes them."""
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__

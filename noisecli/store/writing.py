@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -102,6 +103,20 @@ class Writer:
             raise RunError(f"cannot write '{self.path}': {_reason(error)}\n{advice}") from None
 
 
+def redescribe(result: Result) -> None:
+    """Give a store the title and the figures of `result`, and change nothing else."""
+    path = Path(os.path.realpath(result.path))
+    temporary = temporary_for(path)
+    try:
+        shutil.copy(path, temporary)
+        with h5py.File(temporary, "r+", locking=False) as file:
+            del file["summary"]
+            _add_summary(file.create_group("summary"), result)
+        place(temporary, path, result.provenance["fingerprint"])
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
 def _add_results(group: h5py.Group, result: Result) -> None:
     for name, labels in {**result.sweep, **result.axes}.items():
         _add_axis(group, name, labels, result.descriptions[name])
@@ -113,6 +128,7 @@ def _add_summary(group: h5py.Group, result: Result) -> None:
     layout = {"sweep": list(result.sweep), "headline": result.headline, "dims": result.dims}
     group["title"] = _storable(result.title)
     group["layout"] = _json(layout)
+    group["figures"] = _storable(_json(result.figures))
     group["notes"] = _storable(_json(result.notes))
     group["warnings"] = _storable(_json(result.warnings))
 

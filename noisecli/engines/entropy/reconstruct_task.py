@@ -31,7 +31,7 @@ from noisecli.store.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_VALUE, _ORDER = ("value",), ("order",)
+_VALUE, _ORDER, _PARTS = ("value",), ("order",), ("subsystem", "order")
 MAX_CONDITION = 1e10
 MAX_PRINTED = 8
 """Levels, up to which the states to prepare are printed under the table."""
@@ -56,6 +56,7 @@ class Reconstruct(Task[ReconstructSettings]):
             "sigma_values": Quantity("the values of the entropy production", _VALUE),
             "sigma_probabilities": Quantity("true probabilities", _VALUE),
             "sigma_moments": Quantity("true raw moments", _ORDER),
+            "subsystem_moments": Quantity("each part's true raw moments", _PARTS),
         }
         | _by_method(
             "probabilities_reconstructed",
@@ -64,9 +65,10 @@ class Reconstruct(Task[ReconstructSettings]):
             _VALUE,
         )
         | _by_method("moments_reconstructed", "reconstructed raw moments", MOMENT_METHODS, _ORDER)
+        | _by_method("subsystem_moments_reconstructed", "each part's own", MOMENT_METHODS, _PARTS)
         | _by_method("probability_rmse", "RMS error of the probabilities", PROBABILITY_METHODS)
         | _by_method("moment_rmse", "RMS error of the moments", MOMENT_METHODS)
-        | {name: Quantity(name) for name in ("setting", "outcome", "value", "order")}
+        | {name: Quantity(name) for name in ("setting", "outcome", "value", "order", "subsystem")}
     )
     per_trial: ClassVar = {"sigma_mean_reconstructed": "the direct fit's mean in one trial"}
     headline = (
@@ -164,9 +166,9 @@ class Reconstruct(Task[ReconstructSettings]):
             ]
             results[f"probabilities_reconstructed{end}"] = self._convolved(parts).probabilities
         for end in MOMENT_METHODS:
-            results[f"moments_reconstructed{end}"] = convolved_moments(
-                [own.moments[end] for own in found]
-            )
+            moments = [own.moments[end] for own in found]
+            results[f"moments_reconstructed{end}"] = convolved_moments(moments)
+            results[f"subsystem_moments_reconstructed{end}"] = np.array(moments)
         return results | {"sigma_mean_reconstructed": results["moments_reconstructed"][0]}
 
     @staticmethod
@@ -176,13 +178,17 @@ class Reconstruct(Task[ReconstructSettings]):
         return total
 
     @cached_property
-    def truth(self) -> Outcomes:
+    def true_parts(self) -> list[Outcomes]:
         joint, parts = self.initial[:, None] * self.conditional, []
         for part in self.parts:
             sigma, mask = part.sigma(self.occupations[0])
             spread = np.eye(part.labels.max() + 1)[part.labels]
             parts.append(Outcomes.of(sigma[mask], (spread.T @ joint @ spread)[mask]))
-        return self._convolved(parts)
+        return parts
+
+    @cached_property
+    def truth(self) -> Outcomes:
+        return self._convolved(self.true_parts)
 
     def _squares(self, results: dict[str, Any]) -> dict[str, Any]:
         """The mean square errors of a simulation."""
@@ -232,6 +238,7 @@ class Reconstruct(Task[ReconstructSettings]):
                 "sigma_mean": moments[0],
                 "sigma_probabilities": self.truth.probabilities,
                 "sigma_moments": moments,
+                "subsystem_moments": [own.moments(settings.orders) for own in self.true_parts],
             }
             if not self.process.unital:
                 warnings.append(

@@ -41,6 +41,12 @@ class Screen:
         odds = np.where(hit[:, None] == np.arange(self.detectors), self.efficiency, self.dark_count)
         return rng.random(odds.shape) < odds
 
+    def hits(self, rng: np.random.Generator, visibility: float, count: int) -> np.ndarray:
+        """(2, count) places across and along the fringes, even within each detector's strip."""
+        pick, across, along = rng.random((count, 3)).T
+        strip = np.searchsorted(np.cumsum(self.pattern(visibility))[:-1], pick)
+        return np.array([self.positions[strip] + (2 * across - 1) / self.detectors, along])
+
     def likelihoods(self, clicks: np.ndarray, visibility: float) -> np.ndarray:
         """Each step's likelihood, up to a factor that is the same for every visibility."""
         clicked = self.efficiency * (1 - self.dark_count)

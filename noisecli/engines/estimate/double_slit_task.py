@@ -68,6 +68,8 @@ class DoubleSlitSettings(Settings):
     detectors: Detectors
     observer: Observer
     estimator: SlitEstimator
+    hits: Annotated[Integer, within(0, 1e7)] = default("0")
+    """For how many unobserved electrons to store where they land."""
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
@@ -109,6 +111,9 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
         "rmse_open_loop": Quantity("the same if the visibility is assumed to stay"),
         "pattern": Quantity("expected click rate without the observer", ("detector",)),
         "pattern_observed": Quantity("expected click rate with the observer", ("detector",)),
+        "hit_position": Quantity("where each electron lands, across the fringes", ("hit",)),
+        "hit_height": Quantity("and along them, from 0 to 1", ("hit",)),
+        "hit": Quantity("electron"),
         "step": Quantity("electron"),
         "detector": Quantity("position on the screen, in half-widths of the central lobe"),
     }
@@ -153,6 +158,11 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
         values |= zip(("pattern", "pattern_observed"), rates, strict=True)
         scored = truth[self.settings.estimator.horizon :]
         values["rmse_open_loop"] = np.sqrt(np.mean((scored - truth[0]) ** 2))
+        if self.settings.hits:
+            rng = np.random.Generator(np.random.PCG64DXSM(self.settings.seed))
+            values["hit_position"], values["hit_height"] = screen.hits(
+                rng, truth[0], self.settings.hits
+            )
         return Findings(values, {"detector": screen.positions})
 
     def trial(self, rng: np.random.Generator) -> dict[str, Any]:

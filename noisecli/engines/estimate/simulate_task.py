@@ -19,10 +19,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KINDS = {"": "x(t|t)", "_smoothed": "x(t|t+N)", "_open_loop": "the model run without sensors"}
+_STATES, _OUTPUTS = ("time", "state"), ("time", "sensor")
 _Z95 = 1.959963984540054
 
 
 class SimulateSettings(SimulatedSettings, ScoredSettings):
+    keep_run: bool = False
+    """Also store one run's states, outputs and readings."""
+
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:
         self.design().check_estimator()
@@ -53,8 +57,14 @@ class Simulate(SimulatedTask[SimulateSettings]):
             "coverage": Quantity(
                 "fraction of true states within 1.96 estimate_std of the estimate"
             ),
-            "time": Quantity("time"),
+            "truth": Quantity("the true state in one run", _STATES),
+            "estimate": Quantity("x(t|t) in that run", _STATES),
+            "smoothed": Quantity("x(t|t+N) in that run", _STATES),
+            "true_output": Quantity("the sensed quantity in that run", _OUTPUTS),
+            "output": Quantity("the same according to the estimate", _OUTPUTS),
+            "readings": Quantity("the readings of that run", _OUTPUTS),
         }
+        | {name: Quantity(name) for name in ("time", "state", "sensor")}
     )
     per_trial: ClassVar = {
         f"mse{kind}": f"mean square error of {of}, after the burn-in" for kind, of in _KINDS.items()
@@ -74,11 +84,25 @@ class Simulate(SimulatedTask[SimulateSettings]):
         )
 
     def exact(self, progress: Progress) -> Findings:
-        values = {
+        values: dict[str, Any] = {
             "sensor_noise_std": review.noise_level(self.design.sensors.noise),
             "scored_from": self.settings.scored_from(self.design.horizon),
         }
-        return Findings(values, {"time": self.times}, self.design.warnings())
+        axes = {"time": self.times, "state": np.array(self.settings.system.state_names, object)}
+        values |= self._one_run() if self.settings.keep_run else {}
+        return Findings(values, axes, self.design.warnings())
+
+    def _one_run(self) -> dict[str, np.ndarray]:
+        world, own = np.random.Generator(np.random.PCG64DXSM(self.settings.seed)).spawn(2)
+        run, outputs = self.run(world), self.design.plant.outputs
+        track = self.design.estimators(own)[0].run(run.readings, self.inputs)
+        return {
+            "truth": run.states,
+            "estimate": track.estimate,
+            "true_output": outputs(run.states),
+            "output": outputs(track.estimate),
+            "readings": run.readings,
+        } | ({} if track.smoothed is None else {"smoothed": track.smoothed})
 
     @np.errstate(over="ignore", invalid="ignore")
     def trial(self, rng: np.random.Generator) -> dict[str, Any]:

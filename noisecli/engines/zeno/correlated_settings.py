@@ -8,7 +8,18 @@ from pydantic import model_validator
 from noisecli.engines.zeno.settings import CurveSettings, ZenoSystem
 from noisecli.probability.distributions import Continuous, Discrete
 from noisecli.scenario.distributions import Distribution
-from noisecli.scenario.fields import Count, Positive, Problem, Real, RealList, Section, at, within
+from noisecli.scenario.fields import (
+    Count,
+    Integer,
+    Positive,
+    Problem,
+    Real,
+    RealList,
+    Section,
+    at,
+    default,
+    within,
+)
 from noisecli.scenario.operators import Hermitian, require_size
 from noisecli.scenario.sweeps import Grid
 
@@ -73,9 +84,13 @@ class CorrelatedSettings(CurveSettings):
     measurement: EvenSchedule
     unmeasured_times: Annotated[Grid, within(0)] | None = None
     """For a telegraph: ascending times at which to give the survival with no measurements."""
+    average_over: Annotated[Integer, within(0, 1e7)] = default("0")
+    """The length of the runs that give the time average against the number of measurements."""
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
+        if self.average_over and not self.realisations:
+            raise Problem("this needs `realisations`", "average_over")
         times = self.unmeasured_times
         if times is not None and (self.field.telegraph is None or (np.diff(times) <= 0).any()):
             raise Problem("these need a `telegraph` field, and must ascend", "unmeasured_times")

@@ -43,6 +43,9 @@ class Correlated(Task[CorrelatedSettings]):
             "time_average_mean": Quantity("mean over the trials of a run's mean of P(j)^(m/j)"),
             "runs_m": Quantity("survival of single runs", ("realisation", *_CURVE)),
             "time_average": Quantity("each single run's mean of P(j)^(m/j)", ("realisation",)),
+            "time_average_m": Quantity(
+                "the same for each m, from runs of `average_over`", ("realisation", *_CURVE)
+            ),
             "p_unmeasured": Quantity(
                 "survival with no measurements, by the master equation", ("time",)
             ),
@@ -100,8 +103,8 @@ class Correlated(Task[CorrelatedSettings]):
             step = (1 + (settings.measurement.interval or 0) / flips.switch_time) * 5e-8 * size**2
             exact, memory = 1e-2 + 2e-8 * count + 1e-7 * size**6, 3e8 + 640 * size**4
         return Cost(
-            memory,
-            exact + count * step * settings.realisations,
+            memory + 50.0 * settings.average_over * settings.realisations,
+            exact + (count + settings.average_over) * step * settings.realisations,
             count * step,
             60.0 * (len(self.marks) + 4),
         )
@@ -131,6 +134,8 @@ class Correlated(Task[CorrelatedSettings]):
             values["runs_m"], values["time_average"] = self._runs(
                 settings.own_stream(), settings.realisations
             )
+        if settings.average_over:
+            values["time_average_m"] = self._long_averages(settings.average_over)
         blurred = (
             self.telegraph
             and 0 < values.get("p_std", 0) < 1e-5 * values["p_mean"] * self.marks[-1] ** 0.5
@@ -195,9 +200,17 @@ class Correlated(Task[CorrelatedSettings]):
             average += np.exp(logs * count / (done + 1 + np.arange(logs.shape[1]))).sum(axis=1)
         return curves, average / count
 
+    def _long_averages(self, length: int) -> np.ndarray:
+        """(1 / M) Σ_j P(j)^(m/j) over single runs of M measurements, at each mark m."""
+        draw = self._steps(self.settings.own_stream(), self.settings.realisations)
+        rates = np.cumsum(np.log(draw(length)), axis=1) / np.arange(1, length + 1)
+        return np.transpose([np.exp(mark * rates).mean(axis=1) for mark in self.marks])
+
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         curves, average = self._runs(rng, size)
         values = {"p": curves[:, -1], "curve": curves, "time_average": average}
+        if len(self.marks) == self.marks[-1]:
+            values["every_step"] = np.ones(size)
         if self.telegraph is not None and self.settings.unmeasured_times is not None:
             waits = np.diff(self.settings.unmeasured_times, prepend=0)
             values["unmeasured"] = self.telegraph.sample(
@@ -213,6 +226,11 @@ class Correlated(Task[CorrelatedSettings]):
                 f"p_mean{end}_mc": Estimate.mean(own),
                 f"p_std{end}_mc": Estimate.variance(own).root(),
             }
+        if "every_step" in moments:
+            # The terms come from the same runs, so their errors are added, not their squares.
+            spread = results["p_std_m_mc"]
+            sums = Estimate(np.cumsum(spread.value), np.cumsum(np.asarray(spread.error)))
+            results["accumulated_std_m_mc"] = sums
         return results | (
             {"p_unmeasured_mc": Estimate.mean(moments["unmeasured"])}
             if "unmeasured" in moments

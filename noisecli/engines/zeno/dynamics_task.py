@@ -35,6 +35,7 @@ class ZenoDynamics(Task[ConfinementSettings]):
         "p_averaged": Quantity("the same with the variance averaged along the ideal evolution"),
         "p_mean_m": Quantity("p_mean after m intervals", _CURVE),
         "p_averaged_m": Quantity("p_averaged after m intervals", _CURVE),
+        "escape_rate_m": Quantity("that variance in the ideal state after m intervals", _CURVE),
         "runs_m": Quantity("probability in the subspace in single runs", ("realisation", *_CURVE)),
         "measurements": Quantity("measurements or kicks"),
         "realisation": Quantity("realisation"),
@@ -145,6 +146,8 @@ class ZenoDynamics(Task[ConfinementSettings]):
         values: dict[str, Any] = {}
         if not system.drives:
             values["p_mean_m"] = mean_survival(system, self.interval, marks)
+            ideal = (system.ideal(mark * self.even.values)[0] for mark in marks)
+            values["escape_rate_m"] = np.array([system.escape_rate(state, 0) for state in ideal])
         elif not self.step[1] < 1e-7:
             warnings.append(
                 "the time steps did not converge, and may be off by "

@@ -1,0 +1,42 @@
+# gamma is the thesis's, which is half the standard rate. It gives neither the couplings nor the
+# source's occupation.
+title: Transmission of the diamond against detuning
+engine: transport
+task: steady
+params: {sign: 1, detuning: 0, gamma: 0}
+sweep:
+  sign: [1, -1]
+  gamma: [0, 1.8]
+  detuning: {linspace: [0, 4, 81]}
+reference: {sign: 1, detuning: 0, gamma: 0}
+network:
+  statistics: two_level
+  hamiltonian:
+    graph:
+      sites: 4
+      energies: [0, 0, detuning, 0]
+      couplings: [[0, 1, sign * 0.3], [0, 2, 0.4], [1, 3, 0.3], [2, 3, 0.4]]
+  dephasing: [0, 0, 2 * gamma, 0]
+source: {site: 0, rate: 0.5, occupation: 0.1}
+sink: {site: 3, rate: 1}
+figures:
+  - name: constructive
+    title: Transmission against detuning, with constructive interference
+    at: {sign: 1}
+    x: detuning
+    y: transmission_relative
+    series: gamma
+    names: {gamma: γ₂, detuning: ω₂}
+    x_label: detuning ω₂ (inverse time)
+    y_label: transmission / that without noise
+    note: Theory alone; we do not have the laboratory's data.
+  - name: destructive
+    title: Transmission against detuning, with destructive interference
+    at: {sign: -1}
+    x: detuning
+    y: transmission_relative
+    series: gamma
+    names: {gamma: γ₂, detuning: ω₂}
+    x_label: detuning ω₂ (inverse time)
+    y_label: transmission / that without noise
+    note: Theory alone; we do not have the laboratory's data.

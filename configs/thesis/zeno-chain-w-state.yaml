@@ -1,0 +1,26 @@
+# The thesis gives neither the chain's coupling nor the number of measurements.
+title: A W state confined to the first ν sites of a chain
+engine: zeno
+task: dynamics
+realisations: 1
+curve_points: 500
+params: {size: 9}
+sweep:
+  size: [1, 2, 3, 4, 5, 6, 7, 8, 9]
+system:
+  hamiltonian: {chain: {sites: 12, coupling: 2*pi*5 kHz}}
+  state: {w_state: size}
+  subspace: size
+measurement:
+  count: 1000
+  interval: {discrete: {values: [1 us, 5 us]}}
+figures:
+  - x: measurements
+    y: [{of: runs_m, label: one run}, {of: p_averaged_m, label: predicted, style: dashed}]
+    names: {size: ν}
+    x_label: measurements m
+    y_label: survival probability
+    panels:
+      - title: edge population averaged over time
+      - title: edge population held constant
+        y: [{of: runs_m, label: one run}, {of: p_initial**(measurements / 1000), label: predicted, style: dashed}]

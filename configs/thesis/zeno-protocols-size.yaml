@@ -1,0 +1,26 @@
+# The thesis gives neither the chain's coupling nor the number of measurements.
+# quick: --trials 50
+title: Three Zeno protocols against the size of the subspace
+engine: zeno
+task: dynamics
+trials: 1000
+params: {size: 5}
+sweep:
+  protocol.kind: [projective, pulsed, continuous]
+  size: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+system:
+  hamiltonian: {chain: {sites: 12, coupling: 2*pi*5 kHz}}
+  state: {w_state: size}
+  subspace: size
+protocol:
+  coupling: {graph: {sites: 12, couplings: [[size, size + 1, 2]]}}
+measurement:
+  count: 200
+  interval: {discrete: {values: [3 us, 5 us]}}
+figures:
+  - x: size
+    x_label: sites ν in the subspace
+    panels:
+      - {y: 1 - fidelity_mc, y_label: 1 − fidelity, y_scale: log, y_limits: [1e-6, 1]}
+      - {y: p_mean, y_label: probability in the subspace}
+    names: {protocol.kind: [projective, pulsed, continuous]}
