@@ -48,7 +48,13 @@ def status(store: str) -> None:
 @options.summary_options
 @options.expect_option
 def merge(
-    store: str, partial: bool, form: str, plot: bool, plot_as: Sequence[str], quiet: bool, expect: str | None
+    store: str,
+    partial: bool,
+    form: str,
+    plot: bool,
+    plot_as: Sequence[str],
+    quiet: bool,
+    expect: str | None,
 ) -> None:
     """Make the store from its finished batches, and print the summary.
 

@@ -11,6 +11,7 @@ from noisecli.runner.task import Cost, Findings, Progress, Quantity, Review, Tas
 from noisecli.scenario.tallies import TallySettings
 from noisecli.store.result import Result
 
+_RARE = 5
 Own = TypeVar("Own", bound=TallySettings)
 
 
@@ -51,6 +52,31 @@ class CountsTask(Task[Own]):
     ) -> dict[str, float]:
         """The plug-in results besides the mean."""
 
+    @abstractmethod
+    def exponents(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Outcomes, and for each a and b: a pair adds exp(a[first] + b[last]) to exp_average."""
+
+    def _unseen_share(self) -> float:
+        """How much a pair that occurred hardly or never might add to exp_average."""
+        tally, (outcomes, *exponents) = self.settings._tally, self.exponents()
+        often = set(
+            zip(
+                *(own[tally.counts > _RARE].tolist() for own in (tally.first, tally.last)),
+                strict=True,
+            )
+        )
+        firsts, lasts = (np.argsort(-own)[:300].tolist() for own in exponents)
+        largest = max(
+            (
+                exponents[0][m] + exponents[1][k]
+                for m in firsts
+                for k in lasts
+                if (outcomes[m], outcomes[k]) not in often
+            ),
+            default=-np.inf,
+        )
+        return -np.log((1 - self.settings.confidence) / 2) * np.exp(largest) / tally.counts.sum()
+
     def cost(self) -> Cost:
         tally = self.settings._tally
         pairs = len(tally.counts) if tally.confusions is None else tally.size**2
@@ -84,6 +110,14 @@ class CountsTask(Task[Own]):
         found |= {f"{name}_values": values, "shots": tally.counts.sum()}
         warnings = []
         if "exp_average" in found:
+            if (unseen := self._unseen_share()) > found["exp_average_high"] - found[
+                "exp_average_low"
+            ]:
+                warnings.append(
+                    f"a pair too rare for these shots could add {unseen:.2g} to exp_average, which "
+                    "its upper limit includes; so they hardly test the fluctuation relation"
+                )
+            found["exp_average_high"] += unseen
             found["relation_holds"] = (
                 found["exp_average_low"] - 1e-12 <= 1 <= found["exp_average_high"] + 1e-12
             )

@@ -25,6 +25,9 @@ from noisecli.scenario.expressions import Expression, parse
 from noisecli.scenario.files import InputFiles
 
 _DECIMAL = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
+_COMPLEX = re.compile(
+    rf"\({_DECIMAL.pattern}(?=[-+]){_DECIMAL.pattern}j\)"
+)  # As Python prints one.
 
 
 class Problem(ValueError):
@@ -71,7 +74,8 @@ class Scope:
     def complex(self, raw: Any) -> complex:
         if isinstance(raw, str) and _DECIMAL.fullmatch(raw):
             return float(raw)
-        value = complex(self.expression(raw).evaluate(self.params))
+        literal = isinstance(raw, str) and _COMPLEX.fullmatch(raw)
+        value = complex(raw if literal else self.expression(raw).evaluate(self.params))
         return value if value.imag else value.real
 
     def real(self, raw: Any) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -72,7 +73,17 @@ class Scenario:
         )
 
     def settings(self, point: int) -> Settings:
-        """The validated settings at one sweep point."""
+        """The validated settings at one sweep point. The first point's are often asked for."""
+        return self._resolve(point) if point else self._first
+
+    @cached_property
+    def _first(self) -> Settings:
+        return self._resolve(0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_first"}
+
+    def _resolve(self, point: int) -> Settings:
         edits = list(self._edits)
         indices = np.unravel_index(point, self.shape) if self.axes else ()
         for (axis, edit), index in zip(self._sweep, indices, strict=True):

@@ -1,5 +1,6 @@
 """Where scenarios and overrides come from: a file, Python data or the command line."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -16,7 +17,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 def read_source(source: Source) -> tuple[Document, Path]:
     """The scenario's document, and the folder that its paths are relative to."""
     if isinstance(source, Mapping):
-        document, folder = parse_document(as_yaml(as_plain(source)), "scenario"), Path()
+        document, folder = _of_mapping(source), Path()
     else:
         path = Path(source)
         try:
@@ -28,6 +29,14 @@ def read_source(source: Source) -> tuple[Document, Path]:
     if not isinstance(document.data, dict):
         raise document.error((), "expected a scenario, starting with `engine:` and `task:`")
     return document, folder
+
+
+def _of_mapping(source: Mapping[str, Any]) -> Document:
+    """JSON is YAML too, and for large arrays it is written a hundred times faster."""
+    data = as_plain(source)
+    if len(text := json.dumps(data, ensure_ascii=False)) > 20_000:
+        return Document("scenario", text + "\n", data, {(): 1})
+    return parse_document(as_yaml(data), "scenario")
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

@@ -36,10 +36,11 @@ def read_outcomes(
     ]
     seen = {cell for column in cells for cell in column}
     binary, widths = all(re.fullmatch("[01]+", cell) for cell in seen), set(map(len, seen))
-    if notation is None and binary and len(widths) > 1:
+    padded = len(widths) == 1 and (widths == {1} or any(cell[0] == "0" for cell in seen))
+    if notation is None and binary and not padded:
         raise ValueError(
-            f"cannot tell whether '{max(sorted(seen), key=len)}' is a bit string or an index, "
-            "since the lengths differ; set `outcomes: bits` or `outcomes: indices`"
+            f"cannot tell whether '{max(sorted(seen), key=len)}' is a bit string or an index; "
+            "set `outcomes: bits` or `outcomes: indices`"
         )
     bits = notation == "bits" or (notation is None and binary and widths != {1})
     for name, column in zip(names, cells, strict=True):

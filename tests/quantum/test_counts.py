@@ -74,6 +74,7 @@ def test_readout_errors_are_undone(run):
     ("text", "cause"),
     [
         ("initial,final,count\n0,1,5\n10,11,5", "bit string or an index"),
+        ("initial,final,count\n10,11,5\n11,11,5", "bit string or an index"),
         ("initial,final,count\n0,1,0.5\n1,1,5", "line 2.*whole number"),
         ("initial,final,count\n0,2,5\n1,1,5", "outcome 2 occurs"),
         ("initial,final,n\n0,1,5\n1,1,5", "looks like a table of counts"),
@@ -84,3 +85,11 @@ def test_doubtful_tables_are_refused(run, text, cause):
     Path("c.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         run(HEAT)
+
+
+def test_a_pair_that_never_occurred_may_carry_the_relation(run):
+    save([[1620, 376], [0, 4]])
+    result = run(HEAT | {"energies": [0, 6]})
+    assert result["exp_average"] < 0.82
+    assert result["relation_holds"] == 1
+    assert "hardly test" in result.warnings[0]

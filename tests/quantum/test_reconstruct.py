@@ -89,3 +89,8 @@ def test_a_laboratory_round_trip(run):
 def test_a_missing_setting_is_refused(run):
     with pytest.raises(InputError, match="all 17 settings are needed"):
         run(measure(run, "occupation", lambda odds: odds[:-1]))
+
+
+def test_occupations_with_too_few_digits_are_doubted(run):
+    assert not run(measure(run, "occupation", np.array)).warnings
+    assert "last digit" in run(measure(run, "occupation", lambda odds: odds.round(4))).warnings[0]

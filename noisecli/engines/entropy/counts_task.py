@@ -55,6 +55,15 @@ class EntropyCounts(CountsTask[EntropyCountsSettings]):
     def quantity(self, first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return _sigma(first, last, weights)
 
+    def exponents(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        tally = self.settings._tally
+        outcomes, places = np.unique([tally.first, tally.last], return_inverse=True)
+        first, last = (
+            np.log(np.maximum(np.bincount(own, tally.counts, len(outcomes)), 1))
+            for own in places.reshape(2, -1)
+        )
+        return outcomes, -first, last
+
     def scalars(
         self, first: np.ndarray, last: np.ndarray, weights: np.ndarray, values: np.ndarray
     ) -> dict[str, float]:

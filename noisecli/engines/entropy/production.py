@@ -66,6 +66,21 @@ class Observable:
             vectors[:, own] = vectors[:, own] @ turn
         return vectors, np.maximum(weights, 0)
 
+    def collapse_mixture(
+        self, states: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same for a mixture of these columns, which keeps weights that are far below
+        rounding.
+        """
+        overlaps, vectors = dagger(self.vectors) @ states, self.vectors.astype(complex)
+        factor = np.where(np.abs(overlaps) < 1e-14, 0, overlaps) * np.sqrt(weights)
+        weights = (np.abs(factor) ** 2).sum(axis=1)
+        for outcome in np.flatnonzero(self.rank > 1):
+            own = np.flatnonzero(self.outcome_of == outcome)
+            turn, sizes, _ = np.linalg.svd(factor[own], full_matrices=False)
+            vectors[:, own], weights[own] = vectors[:, own] @ turn, sizes**2
+        return vectors, weights
+
 
 def unital_sigma(joint: np.ndarray, first_rank: np.ndarray, last_rank: np.ndarray) -> np.ndarray:
     """For each pair. It is finite, and meaningless where the pair cannot occur."""

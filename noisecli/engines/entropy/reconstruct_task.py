@@ -254,6 +254,21 @@ class Reconstruct(Task[ReconstructSettings]):
                 f"these nodes do not determine the probabilities of all {most} values, though low "
                 "moments may be right; use more nodes, or `target: local`"
             )
+        if settings._measured is not None and not settings._counted:
+            exact = (
+                np.allclose(settings._measured.round(n), settings._measured, 1e-15, 0)
+                for n in range(16)
+            )
+            error = (
+                values["condition_number"]
+                * 0.5
+                * 10.0 ** -next((n for n, own in enumerate(exact) if own), 16)
+            )
+            if error > 1e-4:
+                warnings.append(
+                    "rounding in the occupations' last digit alone may change a probability by "
+                    f"{min(error, 1):.1g}; give counts, and `trials`, for error bars"
+                )
         if settings._counted and not settings.trials:
             warnings.append(
                 "the results have no error bars; `trials` resamples the counts for them"

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from noisecli.engines.entropy.channels import (
+    MAX_PIECES,
     Channel,
     Evolution,
     KrausStage,
@@ -15,7 +16,8 @@ from noisecli.engines.entropy.channels import (
     merged,
 )
 from noisecli.engines.entropy.production import EMPTY, Observable, Process
-from noisecli.quantum.spectrum import BLURRED, centred
+from noisecli.quantum.spectrum import BLURRED, Spectrum, centred
+from noisecli.quantum.states import thermal_log_weights
 from noisecli.scenario.drives import DriveTerm
 from noisecli.scenario.fields import (
     Count,
@@ -70,6 +72,12 @@ class ChannelStep(Section):
         if kinds[0] != (self.duration is not None):
             raise Problem(
                 "this key is required" if kinds[0] else "only an equation has one", "duration"
+            )
+        if self.drives and (self.duration or 0) > (self.max_step or math.inf) * MAX_PIECES / 2:
+            raise Problem(
+                f"this needs over {MAX_PIECES // 2} steps; give a short "
+                "pulse one of `steps` to itself",
+                "max_step",
             )
         for name in ("jumps", "drives"):
             for index, term in enumerate(getattr(self, name)):
@@ -223,9 +231,13 @@ class EntropySettings(Settings):
     def size(self) -> int:
         return math.prod(self.dimensions)
 
-    def state(self) -> np.ndarray:
+    @property
+    def _hamiltonian(self) -> np.ndarray | None:
         first = self.channel and (self.channel.steps or [self.channel])[0]
-        return self.system.state.density(self.size, first.hamiltonian if first else None)
+        return first.hamiltonian if first else None
+
+    def state(self) -> np.ndarray:
+        return self.system.state.density(self.size, self._hamiltonian)
 
     def observable(self, name: str) -> Observable:
         given = getattr(self.measurement, name, None)
@@ -237,11 +249,13 @@ class EntropySettings(Settings):
 
     def process(self, channel: Channel) -> Process:
         first = self.observable("initial")
-        starts, weights = first.collapse(self.state())
-        # No level of a Gibbs state is empty, even where its weight underflows.
-        weights = (
-            np.where(weights < EMPTY, 0, weights)
-            if self.system.state.thermal is None
-            else np.maximum(weights, 1e-200)
-        )
+        if (beta := self.system.state.thermal) is None or self._hamiltonian is None:
+            starts, weights = first.collapse(self.state())
+            weights = np.where(weights < EMPTY, 0, weights)
+        else:
+            energy = Spectrum.of(self._hamiltonian)
+            populations = np.exp(thermal_log_weights(energy.values, beta))
+            starts, weights = first.collapse_mixture(energy.vectors, populations)
+            # No level of a Gibbs state is empty, even where its weight underflows.
+            weights = np.maximum(weights, 1e-200)
         return Process(channel, first, self.observable("final"), starts, weights / weights.sum())

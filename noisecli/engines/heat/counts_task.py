@@ -47,6 +47,10 @@ class HeatCounts(CountsTask[HeatCountsSettings]):
     def quantity(self, first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return self.settings.energies[last] - self.settings.energies[first]
 
+    def exponents(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        scaled = (self.settings.beta or 0) * self.settings.energies
+        return np.arange(len(scaled)), scaled, -scaled
+
     def scalars(
         self, first: np.ndarray, last: np.ndarray, weights: np.ndarray, values: np.ndarray
     ) -> dict[str, float]:

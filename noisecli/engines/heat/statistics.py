@@ -88,8 +88,9 @@ def heat_statistics(protocol: Protocol, endless: bool = False) -> HeatStatistics
             [normalised(np.expm1(-1j * np.multiply.outer(t, gaps))) for t in chunks]
         )
 
-    # A unital measurement has one and the same limit for almost every interval.
-    alike = endless and protocol.unital and not isinstance(protocol.interval, Discrete)
+    # A projective measurement has one and the same limit for almost every interval.
+    alike = endless and isinstance(protocol.measurement, Projective)
+    alike &= not isinstance(protocol.interval, Discrete)
     if not protocol.quenched or alike:
         value = normalised(protocol.interval.phase_change(gaps)[None])
         return HeatStatistics(protocol, value.reshape(shape), np.zeros(shape), drift)

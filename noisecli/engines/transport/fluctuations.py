@@ -45,7 +45,8 @@ class _Grid:
         if times is None:
             return cls(np.array([-1]), np.array([longest]), np.zeros(1, int))
         gaps = np.diff(times, prepend=0)
-        steps = np.ceil(gaps / longest).astype(int)
+        # What has arrived early on grows as a high power of the time, which a few steps would miss.
+        steps = np.ceil(gaps / np.clip(times / 100, 1e-300, longest)).astype(int)
         rounded = [float(f"{length:.12g}") for length in gaps / np.maximum(steps, 1)]
         return cls(steps, *np.unique(rounded, return_inverse=True))
 

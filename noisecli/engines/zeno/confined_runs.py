@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -111,25 +112,44 @@ class Driven:
             for done in range(0, rounds, chunk):
                 self._one(runs, trial, self.interval.sample(rng, min(chunk, rounds - done)))
 
+    def _amplitudes(self, times: np.ndarray) -> np.ndarray:
+        """(T, 1 + drives): what multiplies each operator."""
+        return np.transpose([np.ones(len(times)), *(own(times) for _, own in self.system.drives)])
+
+    def _areas(self, start: float, lengths: np.ndarray) -> np.ndarray:
+        times = (start + np.cumsum(lengths) - lengths)[:, None] + lengths[:, None] * GAUSS
+        amplitudes = self._amplitudes(times.ravel()).reshape(len(times), 2, -1)
+        return np.ascontiguousarray(lengths[:, None, None] * (MIXING @ amplitudes))
+
     def _one(self, runs: Runs, trial: int, waits: np.ndarray) -> None:
         pieces = np.maximum(np.ceil(waits / self.step), 1).astype(int)
-        lengths = np.repeat(waits / pieces, pieces)
-        times = (runs.clock[trial] + np.cumsum(lengths) - lengths)[:, None] + lengths[
-            :, None
-        ] * GAUSS
-        amplitudes = [
-            np.ones(times.size),
-            *(amplitude(times.ravel()) for _, amplitude in self.system.drives),
-        ]
-        areas = np.ascontiguousarray(
-            lengths[:, None, None] * (MIXING @ np.transpose(amplitudes).reshape(len(times), 2, -1))
-        )
+        areas = self._areas(runs.clock[trial], np.repeat(waits / pieces, pieces))
         for (operators, kick), states in ((self._real, runs.states), (self._ideal, runs.ideal)):
-            lost = _drive(
-                operators, np.ascontiguousarray(kick), areas, np.cumsum(pieces), states[trial]
-            )
+            kick, ends = np.ascontiguousarray(kick), np.cumsum(pieces)
+            lost = _drive(operators, kick, areas, ends, states[trial], states[:0])
             runs.logs[trial] += lost * (states is runs.states)
         runs.clock[trial] += waits.sum()
+
+    def escape_integrals(self, times: np.ndarray) -> np.ndarray:
+        """∫ Δ²(H − ΠHΠ) along the ideal evolution up to each time, by Simpson's rule."""
+        system, (ideal, one) = self.system, self._ideal
+        outside = one - system.basis @ dagger(system.basis)
+        pushes = outside @ np.array([system.hamiltonian, *(own for own, _ in system.drives)])
+        state, total, integrals = np.array(system.start, complex, order="C"), 0.0, []
+        most = max(_CHUNK_ENTRIES // (state.size * len(pushes)), 2)
+        for start, end in pairwise([0, *times]):
+            pairs = math.ceil((end - start) / self.step)
+            for done in range(0, pairs, most):
+                count, half = 2 * min(most, pairs - done), (end - start) / (2 * pairs)
+                trail, now = np.tile(state, (count + 1, 1, 1)), start + 2 * half * done
+                areas = self._areas(now, np.full(count, half))
+                _drive(ideal, one, areas, np.array([count]), state, trail[1:])
+                amplitudes = self._amplitudes(now + half * np.arange(count + 1))
+                pushed = np.einsum("tk,ktir->tir", amplitudes, pushes[:, None] @ trail)
+                rates = (np.abs(pushed) ** 2).sum(axis=(1, 2))
+                total += half / 3 * (rates[:-1:2] + 4 * rates[1::2] + rates[2::2]).sum()
+            integrals.append(total)
+        return np.array(integrals)
 
 
 @inner
@@ -180,8 +200,14 @@ def _wait_and_kick(
 
 @kernel
 def _drive(
-    operators: np.ndarray, kick: np.ndarray, areas: np.ndarray, ends: np.ndarray, state: np.ndarray
+    operators: np.ndarray,
+    kick: np.ndarray,
+    areas: np.ndarray,
+    ends: np.ndarray,
+    state: np.ndarray,
+    trail: np.ndarray,
 ) -> float:
+    """`trail`, unless it is empty, gets the state after each step."""
     term, spare, exponent = state.copy(), state.copy(), kick.copy()
     lost, interval, (size, rank) = 0.0, 0, state.shape
     for step in range(len(areas)):
@@ -201,6 +227,9 @@ def _drive(
                         state[i, r] += term[i, r]
                 if norm < 1e-32:
                     break
+        for i in range(size if len(trail) else 0):
+            for r in range(rank):
+                trail[step, i, r] = state[i, r]
         if step + 1 == ends[interval]:
             lost += _apply(kick, state, spare)
             interval += 1

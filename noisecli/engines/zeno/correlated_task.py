@@ -10,7 +10,7 @@ import numpy as np
 from noisecli.engines.zeno import figures, memory
 from noisecli.engines.zeno.correlated_settings import CorrelatedSettings
 from noisecli.engines.zeno.telegraph import Telegraph
-from noisecli.probability.atoms import Atoms
+from noisecli.probability.atoms import Atoms, condensed
 from noisecli.probability.distributions import Discrete
 from noisecli.probability.moments import Moments
 from noisecli.quantum.spectrum import centred
@@ -96,7 +96,7 @@ class Correlated(Task[CorrelatedSettings]):
         )
         step, values = (
             1e-7 if isinstance(law, Discrete) else 2e-6 * size,
-            len(law.values) if isinstance(law, Discrete) else 5000,
+            len(law.values) if isinstance(law, Discrete) else 3000,
         )
         exact, memory = 1e-2 + 5e-9 * count * values, 1e8
         if (flips := settings.field.telegraph) is not None:
@@ -112,9 +112,10 @@ class Correlated(Task[CorrelatedSettings]):
     def exact(self, progress: Progress) -> Findings:
         settings = self.settings
         values: dict[str, Any] = {}
+        warnings: list[str] = []
         axes = {"measurements": self.marks}
         if self.telegraph is None:
-            curves, values = self._held_field()
+            curves, values, warnings = self._held_field()
         else:
             curves = self.telegraph.curves(settings.measurement.interval or 0, self.marks)
             if settings.unmeasured_times is not None:
@@ -140,32 +141,51 @@ class Correlated(Task[CorrelatedSettings]):
             self.telegraph
             and 0 < values.get("p_std", 0) < 1e-5 * values["p_mean"] * self.marks[-1] ** 0.5
         )
-        warnings = ["p_std is so small that rounding may spoil it"] if blurred else []
+        warnings += ["p_std is so small that rounding may spoil it"] if blurred else []
         return Findings(values, axes, warnings, {"p_std": 1e-7})
 
-    def _held_field(self) -> tuple[memory.Curves, dict[str, Any]]:
-        settings, count = self.settings, self.settings.measurement.count
-        law, update = (
-            settings.field.step_survival or settings.field.values,
-            settings.field.update_probability or 0.0,
-        )
+    def _step_law(self, fineness: int) -> tuple[np.ndarray, np.ndarray]:
+        """Values of ln q, and their probabilities."""
+        settings, given = self.settings, self.settings.measurement
+        law = settings.field.step_survival or settings.field.values
         assert law is not None
-        period = math.inf
+        if isinstance(law, Discrete):
+            return np.log(self._q(law.values)), law.probabilities
+        period, size = math.inf, 1
+
+        def log_q(values: np.ndarray) -> np.ndarray:
+            return np.log(np.maximum(self._q(values), 1e-300))
+
         if settings.system is not None:
+            levels = np.linalg.eigvalsh(settings.system.noise_hamiltonian)
             # q^m has peaks that are √m times narrower than q's own.
-            width = np.ptp(np.linalg.eigvalsh(settings.system.noise_hamiltonian)) * (
-                settings.measurement.interval or 0
+            rate = np.ptp(levels) * (given.interval or 0) * max(math.sqrt(given.count) / 4, 1)
+            period, size = 2 * math.pi / rate if rate else math.inf, len(levels)
+        atoms = Atoms.of(law, period, fineness, log_q, max(6000 // size**2, 100))
+        leaks, odds = condensed(-log_q(atoms.values), atoms.weights)
+        return -leaks, odds
+
+    def _held_field(self) -> tuple[memory.Curves, dict[str, Any], list[str]]:
+        count, update = self.settings.measurement.count, self.settings.field.update_probability or 0
+        (logs, odds), coarse = self._step_law(2), self._step_law(1)
+        finer, rough = (
+            np.array(
+                [count * w @ x, count * np.log1p(w @ np.expm1(x)), np.log(w @ np.exp(count * x))]
             )
-            period = 2 * math.pi / (width * max(math.sqrt(count) / 4, 1)) if width else math.inf
-        atoms = Atoms.of(law, period)
-        q, odds = self._q(atoms.values), atoms.weights
-        values = {"p_typical": np.exp(count * odds @ np.log(q))}
+            for x, w in ((logs, odds), coarse)
+        )
+        error = np.nan_to_num(np.abs(finer - rough), posinf=0)[finer > -700].max(initial=0)
+        warnings = [
+            f"the exact values may be off by a fraction {error:.1g}: q oscillates too often over "
+            "the field's range; `trials` gives a check"
+        ] * bool(error > 1e-6)
+        q, values = np.exp(logs), {"p_typical": np.exp(finer[0])}
         if update:
             mean, second = (
                 memory.poisson_moment(q**power, odds, update, count) for power in (1, 2)
             )
             values |= {"p_mean_poisson": mean, "p_std_poisson": math.sqrt(max(second - mean**2, 0))}
-        return memory.exact_curves(q, odds, update, self.marks), values
+        return memory.exact_curves(q, odds, float(update), self.marks), values, warnings
 
     def _steps(self, rng: np.random.Generator, trials: int) -> Callable[[int], np.ndarray]:
         """A function that gives the next (trials, n) values of q."""

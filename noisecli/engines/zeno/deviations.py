@@ -1,13 +1,14 @@
 """Large deviations of ln P / m: rate functions, and tails by exponentially tilted sampling."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from noisecli.engines.zeno.decay import Decay
 from noisecli.probability import counts
 from noisecli.probability.atoms import Atoms
-from noisecli.probability.distributions import Distribution
+from noisecli.probability.distributions import Continuous, Distribution
 
 _CHUNK_ENTRIES = 2**20
 
@@ -58,6 +59,7 @@ class Steps:
     """The joint distribution of one step's ln q and τ."""
 
     decay: Decay
+    interval: Distribution
     atoms: Atoms
     logs: np.ndarray
 
@@ -67,7 +69,7 @@ class Steps:
         atoms = Atoms.of(
             interval, 2 * np.pi / fastest if fastest else np.inf, fineness, decay.log_q
         )
-        return cls(decay, atoms, decay.log_q(atoms.values))
+        return cls(decay, interval, atoms, decay.log_q(atoms.values))
 
     def rate(self, log_survival: float) -> float:
         return legendre(self.logs[:, None], self.atoms.weights, np.array([log_survival]))[0]
@@ -81,7 +83,7 @@ class Tail:
     """The probability that side · (ln P / m − edge) ≥ 0."""
 
     def __init__(self, steps: Steps, count: int, edge: float, side: int) -> None:
-        self.steps, self.count, self._edge, self._side = steps, count, edge, side
+        self.steps, self.count, self.edge, self._side = steps, count, edge, side
         weights = steps.atoms.weights
         self.rate, tilted = 0.0, np.log(weights)
         if side * (edge - weights @ steps.logs) > 0:
@@ -89,9 +91,11 @@ class Tail:
         self.log_bound = -count * self.rate
         """Chernoff's bound, in units of which the samples are given."""
         self._odds = np.exp(tilted) / np.exp(tilted).sum()
+        ends = [steps.logs.argmin(), steps.logs.argmax()]
+        self._tilt = np.diff((tilted - np.log(weights))[ends]).item() / (np.ptp(steps.logs) or 1)
 
     def _inside(self, totals: np.ndarray) -> np.ndarray:
-        return self._side * (totals / self.count - self._edge) >= -1e-13 * abs(self._edge)
+        return self._side * (totals / self.count - self.edge) >= -1e-13 * abs(self.edge)
 
     def exact_log(self) -> float | None:
         """For discrete intervals that can be listed."""
@@ -128,22 +132,41 @@ class Tail:
                 totals, ratios = totals + own.sum(axis=1), ratios + ratio.sum(axis=1)
         return np.exp(np.where(self._inside(totals), ratios - self.log_bound, -np.inf))
 
+    def _log_density(self, tau: np.ndarray) -> np.ndarray:
+        law = self.steps.interval
+        assert isinstance(law, Continuous)
+        return np.log(np.maximum(law.density(np.maximum(tau - law.start, 0)), 1e-305))
+
+    @cached_property
+    def _strips(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Edges, odds and slopes of a proposal that is straight within each strip.
+
+        Its mismatch with the tilted density adds up over a run's steps, so the strips are narrow.
+        """
+        steps, edges = self.steps, self.steps.atoms.edges
+        assert edges is not None
+        logs = (self._log_density(steps.atoms.values) + self._tilt * steps.logs).reshape(-1, 8)
+        shares = self._odds.reshape(-1, 8).sum(axis=1)
+        wanted = np.clip(np.ptp(logs, axis=1) * 100, 8, 1000) * np.minimum(shares * 1e4, 1) ** 0.25
+        pieces = np.r_[0, np.cumsum(np.ceil(wanted + 1e-9))]
+        edges = np.unique(np.interp(np.arange(pieces[-1] + 1), pieces, edges))
+        tau = edges[:-1] + np.diff(edges) * np.array([[0.25], [0.75]])
+        logs = self._log_density(tau) + self._tilt * steps.decay.log_q(tau)
+        odds = np.logaddexp(*logs) + np.log(np.diff(edges))
+        lean = np.clip(2 * np.tanh((logs[1] - logs[0]) / 2), -0.9, 0.9)
+        return edges, np.exp(odds - _log_sum(odds)), lean
+
     def _draw(
         self, rng: np.random.Generator, shape: tuple[int, int]
     ) -> tuple[np.ndarray, np.ndarray]:
         """ln q of tilted intervals, and the ln of their likelihood ratios."""
         atoms = self.steps.atoms
-        if atoms.edges is None or atoms.density is None:
+        if atoms.edges is None:
             picks = rng.choice(len(self._odds), shape, p=self._odds)
             return self.steps.logs[picks], np.log(atoms.weights[picks] / self._odds[picks])
-        widths = np.diff(atoms.edges)
-        odds = self._odds.reshape(len(widths), -1).sum(axis=1)
+        edges, odds, leans = self._strips
         picks = rng.choice(len(odds), shape, p=odds)
-        # Within a panel, the density is a straight line through its two outer points' values.
-        heights = (self._odds.reshape(len(widths), -1)[:, [0, -1]] + 1e-300)[picks]
-        lean = np.clip((heights[..., 1] - heights[..., 0]) / heights.sum(axis=-1), -0.9, 0.9)
-        uniform = rng.random(shape)
+        lean, width, uniform = leans[picks], np.diff(edges)[picks], rng.random(shape)
         share = 2 * uniform / (1 - lean + np.sqrt((1 - lean) ** 2 + 4 * lean * uniform))
-        tau = atoms.edges[picks] + widths[picks] * share
-        proposal = odds[picks] * (1 - lean + 2 * lean * share)
-        return self.steps.decay.log_q(tau), np.log(atoms.density(tau) * widths[picks] / proposal)
+        tau, proposal = edges[picks] + width * share, odds[picks] * (1 - lean + 2 * lean * share)
+        return self.steps.decay.log_q(tau), self._log_density(tau) - np.log(proposal / width)

@@ -154,6 +154,9 @@ class Deviations(Task[DeviationsSettings]):
             (values["rate"][k], finer.rate(points[k]))
             for k in {int(points.argmin()), len(points) // 2, int(points.argmax())}
         ]
+        pairs.append((-values["log_survival_typical"], -finer.atoms.weights @ finer.logs))
+        if self.tail is not None and self.tail.rate:
+            pairs.append((self.tail.rate, finer.rate(self.tail.edge)))
         for i, j in ((0, 0), (-1, -1), (0, -1), (-1, 0)) if joint else ():
             assert joint is not None
             pairs.append(
@@ -163,14 +166,14 @@ class Deviations(Task[DeviationsSettings]):
                 )
             )
         worst = max(
-            (abs(a - b) / max(a, b, 1e-9) for a, b in pairs if a != b and math.isfinite(a + b)),
+            (1 if math.isinf(a + b) else abs(a - b) / max(a, b, 1e-9) for a, b in pairs if a != b),
             default=0,
         )
         if worst < 1e-6:
             return []
         return [
             f"the rate functions may be off by a fraction {worst:.1g}: "
-            "single rare intervals dominate them"
+            "single rare intervals dominate them, or q oscillates too often over the intervals"
         ]
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:

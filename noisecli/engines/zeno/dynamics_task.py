@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _CURVE = ("measurements",)
 _MAX_HALVINGS = 10
-_RATE_SAMPLES = 2000
 
 
 class ZenoDynamics(Task[ConfinementSettings]):
@@ -89,16 +88,11 @@ class ZenoDynamics(Task[ConfinementSettings]):
             last = state
         return step, change
 
-    def _stepper(self, interval: distributions.Distribution) -> Steady | Driven:
-        return (
-            Driven(self.system, interval, self.step[0])
-            if self.system.drives
-            else Steady(self.system, interval)
-        )
-
     @cached_property
     def stepper(self) -> Steady | Driven:
-        return self._stepper(self.interval)
+        if self.system.drives:
+            return Driven(self.system, self.interval, self.step[0])
+        return Steady(self.system, self.interval)
 
     def cost(self) -> Cost:
         (size, rank), count = self.system.start.shape, self.settings.measurement.count
@@ -131,14 +125,7 @@ class ZenoDynamics(Task[ConfinementSettings]):
         system, durations = self.system, marks * self.even.values[0]
         if not system.drives:
             return np.array([system.mean_escape_rate(duration) for duration in durations])
-        times = np.linspace(0, durations[-1], _RATE_SAMPLES + 1)
-        stepper, runs = self._stepper(Discrete.fixed(times[1])), Runs.start(system, 1)
-        rates, rng = [system.escape_rate(system.start, 0)], self.settings.own_stream()
-        for time in times[1:]:
-            stepper.advance(runs, 1, rng)
-            rates.append(system.escape_rate(runs.ideal[0], time))
-        integral = np.r_[0, np.cumsum(np.add(rates[1:], rates[:-1]))] * times[1] / 2
-        return np.interp(durations, times, integral) / durations
+        return Driven(system, self.even, self.step[0]).escape_integrals(durations) / durations
 
     def exact(self, progress: Progress) -> Findings:
         system, given, warnings = self.system, self.settings.measurement, []

@@ -91,20 +91,33 @@ class Family:
             return None
 
 
-def information(decay: Decay, family: Family, count: int, average: Average) -> float:
-    """F = (∂P)² / (P (1 − P)) of one run's yes or no."""
-    step = 1e-4 * (abs(family.value) or math.sqrt(family.law.moment(2)))
-    offsets = next(
-        o
-        for o in ((-1, 0, 1), (0, 1, 2), (-2, -1, 0))
-        if all(family.at(family.value + k * step) for k in o)
-    )
-    logs = [
-        average(decay, family.at(family.value + k * step) or family.law, count).value
-        for k in offsets
-    ]
-    slope = np.gradient(logs, step, edge_order=2)[offsets.index(0)]
-    return odds(logs[offsets.index(0)]) * slope**2 if slope else 0.0
+def information(decay: Decay, family: Family, count: int, average: Average) -> tuple[float, float]:
+    """F = (∂P)² / (P (1 − P)) of one run's yes or no, and its relative error."""
+    law, here = family.law, average(decay, family.law, count).value
+    scales = [abs(family.value) or math.sqrt(law.moment(2))]
+    if not family.name.startswith(("probabilities", "alpha")):  # The parameter is a time.
+        scales += [math.sqrt(law.variance), 1 / (decay.oscillation().fastest or math.inf)]
+
+    def slope(step: float) -> float:
+        for offsets in ((-1, 0, 1), (0, 1, 2), (-2, -1, 0)):
+            if all(laws := [family.at(family.value + k * step) for k in offsets]):
+                pairs = zip(offsets, laws, strict=True)
+                logs = [average(decay, own, count).value if k and own else here for k, own in pairs]
+                return np.gradient(logs, step, edge_order=2)[offsets.index(0)]
+        return math.nan
+
+    step = 1e-2 * min(filter(None, scales))
+    last, best, error = slope(step), math.nan, math.inf
+    for _ in range(8):
+        new = slope(step := step / 4)
+        if (change := abs(new - last) / 15) > 4 * error:  # Rounding has taken over.
+            break
+        if change < error:
+            best, error = new + (new - last) / 15, change
+        if error <= 1e-6 * abs(best):
+            break
+        last = new
+    return (odds(here) * best**2, 2 * error / abs(best)) if best else (0.0, 0.0)
 
 
 class MaximumLikelihood:

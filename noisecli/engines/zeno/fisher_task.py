@@ -109,14 +109,14 @@ class Fisher(Task[FisherSettings]):
     def decay(self) -> Decay:
         return Decay.of(self.settings.system.hamiltonian, self.settings.system.vector())
 
-    def _information(self, average: fisher.Average) -> float:
+    def _information(self, average: fisher.Average) -> tuple[float, float]:
         family = self.settings.family()
         assert family is not None
         return fisher.information(self.decay, family, self.settings.measurement.count, average)
 
     @cached_property
     def bound(self) -> float:
-        information = self.settings.shots * self._information(survival.annealed)
+        information = self.settings.shots * self._information(survival.annealed)[0]
         return information**-0.5 if information else math.inf
 
     @cached_property
@@ -153,17 +153,15 @@ class Fisher(Task[FisherSettings]):
             values["operator_eigenvalue"] = factor and factor * fisher.squared_norm(
                 self.decay, support
             )
+        warnings = list(typical.doubts("p_typical"))
         if (family := settings.family()) is not None:
-            values |= {
-                "parameter_value": family.value,
-                "fisher_information": self._information(survival.annealed),
-                "fisher_information_typical": self._information(survival.typical),
-                "cramer_rao_std": self.bound,
-            }
+            values |= {"parameter_value": family.value, "cramer_rao_std": self.bound}
+            for end, average in (("", survival.annealed), ("_typical", survival.typical)):
+                values[name := f"fisher_information{end}"], error = self._information(average)
+                if error > 1e-4:
+                    warnings.append(f"{name} may be off by a fraction {error:.1g}")
         orders = np.arange(1, settings.order + 1)
-        return Findings(
-            values, {"moment": orders, "other_moment": orders}, typical.doubts("p_typical")
-        )
+        return Findings(values, {"moment": orders, "other_moment": orders}, warnings)
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         given, shots = self.settings.measurement, self.settings.shots

@@ -142,6 +142,12 @@ class Infer(Task[InferSettings]):
                 "these data cannot tell the update probability: any fluctuation is lost in "
                 "the shot noise, or the runs are too few or too short"
             )
+        guessed = settings.data.counting is None and settings.counting == "tracked"
+        if guessed and inference.could_be_fresh(records):
+            warnings.append(
+                "the counts are taken as `tracked`, but could as well be `fresh`, which gives "
+                "another result; set `data.counting`"
+            )
         odds = np.array([found.estimate if informative else np.nan, found.low, found.high])
         times = np.abs(settings.interval / np.log1p(-odds))[[0, 2, 1]]
         values: dict[str, Any] = dict(zip(list(self.quantities)[:6], (*odds, *times), strict=True))

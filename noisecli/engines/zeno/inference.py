@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 MIN_RUNS = 5
 MIN_SURVIVORS = 30
@@ -34,6 +34,16 @@ def counting_of(records: list[Record]) -> str:
         return "per_step"
     falling = all(np.ptp(r.shots) == 0 and (np.diff(r.survivors) <= 0).all() for r in records)
     return "tracked" if falling else "fresh"
+
+
+def could_be_fresh(records: list[Record]) -> bool:
+    """Whether survivors that never rise fall so fast that fresh shots would not rise either."""
+    rises = 0.0
+    for record in records:
+        variances = record.survivors * (1 - record.survivors / record.shots)
+        noise = np.sqrt(variances[1:] + variances[:-1])
+        rises += ndtr(np.diff(record.survivors)[noise > 0] / noise[noise > 0]).sum()
+    return rises < 10
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,10 @@ def update_probability(records: list[Record], counting: str, confidence: float) 
         (mean @ directions) ** 2,
         (directions * (covariance @ directions)).sum(axis=0),
     )
+    # Runs that saw hardly a change scatter less than the changes that each probability predicts.
+    signal = max(mean[1], 0) * len(sums) / weights.sum() * (1 - _FADING * (1 - grid))
+    leverage = (weights**2 @ (series[0] - instrument) ** 2) / len(sums) ** 2
+    variance = np.maximum(variance, grid * (2 - grid) * signal * leverage)
     allowed = grid[misfit <= stdtrit(len(sums) - 1, (1 + confidence) / 2) ** 2 * variance]
     estimate = float(np.clip(1 - mean[0] / mean[1], 0, 1)) if mean[1] > 0 else np.nan
     pairs = int(np.count_nonzero(weights))

@@ -198,6 +198,10 @@ class Survival(Task[SurvivalSettings]):
         values |= limits.limits(
             decay, given.interval, given.count, values["log_p_typical"], values["log_p_quenched"]
         )
+        if self.settings.bins and values["log_p_typical"] == -math.inf:
+            warnings.append(
+                "q is 0 at one of the intervals, so the bins of ln P come from rounding"
+            )
         marks = self.settings.marks(given.count)
         return Findings(values | self._arrays(values, marks), {"measurements": marks}, warnings)
 
