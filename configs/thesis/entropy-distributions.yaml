@@ -31,6 +31,8 @@ figures:
     names: {reconstruction: ["the whole, A−B", "the convolution, A+B"]}
     x_label: entropy production σ
     y_label: probability
+    y_limits: [-0.02, 0.5]
+    note: For the whole, the pseudo-inverse is far off the scale.
   - name: dephased
     title: True and reconstructed distributions for the dephased gate
     at: {noisy: 1}
@@ -43,3 +45,5 @@ figures:
     names: {reconstruction: ["the whole, A−B", "the convolution, A+B"]}
     x_label: entropy production σ
     y_label: probability
+    y_limits: [-0.02, 0.5]
+    note: For the whole, the pseudo-inverse is far off the scale.

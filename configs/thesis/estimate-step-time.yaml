@@ -6,6 +6,7 @@ task: simulate
 trials: 20
 steps: 500
 timing: true
+burn_in: 150
 sweep:
   estimator.method: [lsmhe, pwmhe]
   estimator.horizon: [1, 5, 20, 35, 50, 100, 150]

@@ -120,7 +120,7 @@ def _draw_curves(axes: Axes, select: Selector, panel: Panel, chosen: Choice) -> 
         if (where := select.values(mark.of)) is not None:
             legend[mark.label or mark.of] = axes.axvline(
                 float(select.take(where.value, {**chosen, **select.choose(mark.at)})),
-                color=COLOURS[(len(styles) + number) % len(COLOURS)],
+                color="0.4" if series else COLOURS[(len(styles) + number) % len(COLOURS)],
                 ls=("--", ":", "-.")[number % 3],
             )
     if not traces:

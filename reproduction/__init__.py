@@ -1,0 +1,1 @@
+"""The report on the thesis's figures: python -m reproduction FOLDER"""
