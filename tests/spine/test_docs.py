@@ -1,5 +1,8 @@
+import os
 import re
-import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from support import CONFIGS, ROOT
@@ -15,14 +18,64 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_readme_shows_real_output(cli):
-    for entry in blocks("README.md", "console")[0].split("$ ")[1:]:
-        command, *shown = entry.splitlines()
-        printed = cli(*shlex.split(command)[1:]).stdout.splitlines()
-        # NumPy does not promise the same random numbers in every version.
-        assert [re.sub(r"\S+ ± \S+|-{3,}", "", line).split() for line in printed] == [
-            re.sub(r"\S+ ± \S+|-{3,}", "", line).split() for line in shown
-        ]
+def shell(line):
+    done = subprocess.run(line, shell=True, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, (line, done.stderr)
+    assert "warning" not in done.stderr
+    return done.stdout
+
+
+def without_samples(lines):
+    """NumPy does not promise the same random numbers in every version."""
+    return [re.sub(r"( \d+ +)?\S+ ± \S+|-{3,}", "", line).split() for line in lines]
+
+
+@pytest.fixture
+def newcomer(tmp_path, monkeypatch):
+    """A shell with noisecli, the checkout's Makefile, and a queue that accepts every job."""
+    Path("bin").mkdir()
+    Path("bin/sbatch").write_text("#!/bin/sh\necho 1\n")
+    Path("bin/sbatch").chmod(0o755)
+    for name in ("Makefile", "configs", "pyproject.toml", "noisecli"):
+        Path(name).symlink_to(ROOT / name)
+    installed = Path(sys.executable).parent
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}:{installed}", prepend=os.pathsep)
+    monkeypatch.delenv("MAKEFLAGS", raising=False)
+    return f"make -o .venv/.installed BIN={installed}"
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_following_the_page(newcomer, capsys, page):
+    text = (ROOT / page).read_text("utf-8")
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "console":
+            for entry in block.split("$ ")[1:]:
+                command, *shown = entry.splitlines()
+                assert without_samples(shell(command).splitlines()) == without_samples(shown)
+        elif language == "sh":
+            for line in block.replace("make test\n", "").splitlines():
+                shell(re.sub("^make", newcomer, line))
+        elif language == "python":
+            exec(block, {})
+            assert capsys.readouterr().out
+        else:
+            with Path(block.partition("\n")[0].split()[-1]).open("a", encoding="utf-8") as file:
+                file.write(block)
+    assert list(Path("results").glob("*.p[nd][gf]"))
+
+
+def test_the_figures_page(cli, write):
+    scenario = (CONFIGS / "zeno-table.yaml").read_text("utf-8")
+    cli("run", write(scenario + blocks("docs/figures.md", "yaml")[0]), "--plot")
+    assert sorted(path.name for path in Path("results").glob("*.png")) == ["s-gap.png", "s.png"]
+
+
+def test_make_builds_a_figure_once_and_again_after_an_edit(newcomer):
+    make = f"{newcomer} QUICK=1 figures-heat"
+    shell(make)
+    assert "noisecli run" not in shell(make)
+    again = shell(f"{make} -n -W configs/thesis/heat-slope.yaml")
+    assert re.findall(r"noisecli run (\S+)", again) == ["configs/thesis/heat-slope.yaml"]
 
 
 @pytest.mark.parametrize("page", ["docs/python.md", "docs/store.md"])
@@ -36,9 +89,8 @@ def test_the_python_examples_run(cli, capsys, page):
 @pytest.mark.parametrize(("engine", "task"), TASKS)
 def test_every_key_and_result_is_in_the_manual(engine, task):
     kind = engines.task_class(engine, task)
-    text = "".join(
-        (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in (engine, "scenario")
-    )
+    pages = engine, "scenario", "figures"
+    text = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     definitions = json_schema({(engine, task): kind.model})["$defs"]
     keys = {key for definition in definitions.values() for key in definition["properties"]}

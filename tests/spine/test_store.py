@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
-from support import CONFIGS
+from support import CONFIGS, ROOT
 
 import noisecli
+from noisecli.store.result import FORMAT_VERSION
 
 TABLE, STORE = CONFIGS / "zeno-table.yaml", Path("results/zeno-table.h5")
 
@@ -137,3 +138,23 @@ def test_kept_trials_are_those_that_were_averaged(run):
         assert_allclose(data["log_p"].mean("trial"), result["log_p_typical_mc"], 1e-12)
         error = data["log_p"].std("trial", ddof=1) / np.sqrt(data["trials"])
         assert_allclose(error, result["log_p_typical_mc_se"], 1e-9)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_every_format_opens_whole(cli, version):
+    path = ROOT / f"tests/stores/format-{version}.h5"
+    result = noisecli.load(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == version
+        for name, dataset in file["results"].items():
+            found = {**result.sweep, **result.axes, **result}[name]
+            assert_array_equal(found, (dataset.asstr() if found.dtype == object else dataset)[()])
+        assert_allclose(file["trials/log_p"][()].mean(axis=-1), result["log_p_typical_mc"])
+    short, long = np.cos(2 * np.pi * 2.5e3 * np.array([2e-6, 1e-5])) ** 2
+    assert result.rows[1]["p_mean"] == pytest.approx((0.8 * short + 0.2 * long) ** 100, 1e-12)
+    assert (result.provenance["seed"], result.provenance["overrides"]) == (8, {"seed": "8"})
+    assert cli("show", path).stdout.startswith("A qubit, 2 or 10 µs apart\n")
+    assert "p_mean_m" in cli("export", path, "p_mean_m").stdout
+    assert cli("plot", path, "-o", "a.png").stdout == "a.png\n"
+    Path("again.yaml").write_text(cli("show", path, "--scenario").stdout, "utf-8")
+    assert_allclose(noisecli.run("again.yaml", trials=0)["p_mean_m"], result["p_mean_m"], 1e-12)

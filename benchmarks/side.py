@@ -1,0 +1,14 @@
+"""One side of one contest: python -m benchmarks.side INDEX ours|peer"""
+
+import pickle
+import sys
+from pathlib import Path
+
+from benchmarks import estimators, quantum, transport
+from benchmarks.contest import time_side
+
+CONTESTS = [*estimators.CONTESTS, *transport.CONTESTS, *quantum.CONTESTS]
+
+if __name__ == "__main__":
+    side = getattr(CONTESTS[int(sys.argv[1])], sys.argv[2])
+    Path("timing").write_bytes(pickle.dumps(time_side(side)))

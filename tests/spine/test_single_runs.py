@@ -1,0 +1,59 @@
+"""The results that show one run, or a few, rather than an average."""
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import expm
+from scipy.stats import chisquare
+from support import CONFIGS
+
+
+def test_a_kept_run_obeys_the_plant_and_the_sensors(run):
+    result = run(
+        {
+            "engine": "estimate",
+            "task": "simulate",
+            "trials": 0,
+            "steps": 40,
+            "keep_run": True,
+            "system": {"A": [[0.8, 0.6], [-0.6, 0.8]], "initial": [1, 0]},
+            "sensors": {"C": [[0, 2]], "thresholds": [0.5], "noise": {"normal": {"std": 1e-9}}},
+            "estimator": {
+                "method": "pwmhe",
+                "horizon": 5,
+                "prior": [0, 0],
+                "arrival_weight": 1,
+                "process_weight": 1,
+            },
+        }
+    )
+    angles = np.arctan2(0.6, 0.8) * np.arange(40)
+    assert_allclose(result["truth"], np.c_[np.cos(angles), -np.sin(angles)], atol=1e-12)
+    assert_array_equal(result["readings"], result["true_output"] >= 0.5)
+    assert_allclose(result["true_output"][:, 0], 2 * result["truth"][:, 1])
+    assert_allclose(result["output"][:, 0], 2 * result["estimate"][:, 1])
+
+
+def test_electrons_land_in_fringes(run):
+    given = {"estimator.horizon": 20, "hits": 100_000}
+    places = run(CONFIGS / "estimate-double-slit.yaml", given, trials=0)["hit_position"]
+    middles = (np.arange(48) + 0.5) / 24 - 1
+    pattern = np.sinc(middles) ** 2 * (1 + 0.9 * np.cos(6 * np.pi * middles))
+    counts = np.histogram(places, 48, (-1, 1))[0]
+    assert chisquare(counts, pattern / pattern.sum() * len(places)).pvalue > 1e-4
+
+
+def test_the_escape_rate_is_the_population_at_the_edge(run):
+    given = {"protocol.kind": "projective", "measurement.count": 20}
+    result = run(CONFIGS / "zeno-chain.yaml", given, trials=0)
+    coupling = 2 * np.pi * 5e3
+    step = -4e-6j * coupling * (np.eye(5, k=1) + np.eye(5, k=-1))
+    edge = [abs(expm(m * step)[-1].sum()) ** 2 / 5 for m in result.axes["measurements"]]
+    assert_allclose(result["escape_rate_m"], coupling**2 * np.array(edge), 1e-9)
+
+
+def test_long_time_averages_tend_to_the_typical_survival(run):
+    given = {"field.update_probability": 1, "realisations": 30, "average_over": 20_000}
+    result = run(CONFIGS / "zeno-correlated.yaml", given, trials=0)
+    averages = result["time_average_m"][:, 0]
+    typical = (0.999**0.8 * 0.9**0.2) ** result.axes["measurements"][0]
+    assert abs(averages.mean() - typical) < 5 * averages.std(ddof=1) / np.sqrt(30) < 2e-3
