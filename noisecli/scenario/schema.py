@@ -34,6 +34,8 @@ def json_schema(models: Mapping[tuple[str, str], type[Settings]]) -> dict[str, A
     sections: list[type[Section]] = [*models.values(), Figures]
     references, schema = models_json_schema([(model, "validation") for model in sections])
     frame = _FRAME | schema["$defs"].pop("Figures")["properties"]
+    for definition in schema["$defs"].values():
+        definition.pop("required", None)  # The sweep may give any key.
     branches = []
     for (engine, task), model in models.items():
         reference = references[model, "validation"]

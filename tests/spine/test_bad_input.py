@@ -53,7 +53,7 @@ FAULTS = [
         "negative",
     ),
     ("transport-fmo", "loss: 1e-3", "loss: -1e-3", "network.loss", "negative"),
-    ("transport-fmo", "loss: 1e-3", "loss: [0,5, 1,5]", "network.loss", "one per site"),
+    ("transport-fmo", "loss: 1e-3", "loss: [0,5, 1,5]", "network.loss", "comma"),
     ("transport-fmo", "site: 2", "site: 7", "sink.site", "no site 7"),
     ("estimate-heater", "file: heater.csv", "file: gone.csv", "data.file", "no file"),
     ("estimate-heater", "[power]", "[powr]", "data.inputs", "did you mean 'power'"),

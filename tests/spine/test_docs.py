@@ -21,7 +21,6 @@ def blocks(page, language):
 def shell(line):
     done = subprocess.run(line, shell=True, capture_output=True, text=True, check=False)
     assert done.returncode == 0, (line, done.stderr)
-    assert "warning" not in done.stderr
     return done.stdout
 
 

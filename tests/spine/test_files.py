@@ -74,7 +74,7 @@ def test_decimal_commas_in_a_list_do_not_run(cli, write, example, old, new):
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [
-        ("p1=" + "1+" * 2001 + "1", "4,000"),
+        ("p1=" + "1+" * 2001 + "1", "4000"),
         ("p1=" + "(" * 61 + "1" + ")" * 61, "deep"),
         ("p1=9**9**9", "finite"),
         ("sweep.p1={linspace: [0, 1, 1000001]}", "1,000,000"),

@@ -178,7 +178,7 @@ def test_the_schema_takes_every_example_and_refuses_a_misprint(cli):
     schema = yaml.safe_load(cli("schema").stdout)
     jsonschema.Draft202012Validator.check_schema(schema)
     validator = jsonschema.Draft202012Validator(schema)
-    for path in CONFIGS.glob("*.yaml"):
+    for path in CONFIGS.rglob("*.yaml"):
         scenario = yaml.safe_load(path.read_text("utf-8"))
         validator.validate(scenario)
         assert not validator.is_valid(scenario | {"trails": 3})

@@ -12,7 +12,7 @@ def test_a_kept_run_obeys_the_plant_and_the_sensors(run):
         {
             "engine": "estimate",
             "task": "simulate",
-            "trials": 0,
+            "trials": 1,
             "steps": 40,
             "keep_run": True,
             "system": {"A": [[0.8, 0.6], [-0.6, 0.8]], "initial": [1, 0]},
@@ -35,7 +35,7 @@ def test_a_kept_run_obeys_the_plant_and_the_sensors(run):
 
 def test_electrons_land_in_fringes(run):
     given = {"estimator.horizon": 20, "hits": 100_000}
-    places = run(CONFIGS / "estimate-double-slit.yaml", given, trials=0)["hit_position"]
+    places = run(CONFIGS / "estimate-double-slit.yaml", given, trials=1)["hit_position"]
     middles = (np.arange(48) + 0.5) / 24 - 1
     pattern = np.sinc(middles) ** 2 * (1 + 0.9 * np.cos(6 * np.pi * middles))
     counts = np.histogram(places, 48, (-1, 1))[0]
@@ -48,12 +48,12 @@ def test_the_escape_rate_is_the_population_at_the_edge(run):
     coupling = 2 * np.pi * 5e3
     step = -4e-6j * coupling * (np.eye(5, k=1) + np.eye(5, k=-1))
     edge = [abs(expm(m * step)[-1].sum()) ** 2 / 5 for m in result.axes["measurements"]]
-    assert_allclose(result["escape_rate_m"], coupling**2 * np.array(edge), 1e-9)
+    assert_allclose(result["escape_rate_m"][0], coupling**2 * np.array(edge), 1e-9)
 
 
 def test_long_time_averages_tend_to_the_typical_survival(run):
     given = {"field.update_probability": 1, "realisations": 30, "average_over": 20_000}
     result = run(CONFIGS / "zeno-correlated.yaml", given, trials=0)
-    averages = result["time_average_m"][:, 0]
+    averages = result["time_average_m"][0, :, 0]
     typical = (0.999**0.8 * 0.9**0.2) ** result.axes["measurements"][0]
     assert abs(averages.mean() - typical) < 5 * averages.std(ddof=1) / np.sqrt(30) < 2e-3
