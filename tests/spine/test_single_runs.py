@@ -35,7 +35,7 @@ def test_a_kept_run_obeys_the_plant_and_the_sensors(run):
 
 def test_electrons_land_in_fringes(run):
     given = {"estimator.horizon": 20, "hits": 100_000}
-    places = run(CONFIGS / "estimate-double-slit.yaml", given, trials=1)["hit_position"]
+    places = run(CONFIGS / "estimate-double-slit.yaml", given, trials=1)["hit_position"][0]
     middles = (np.arange(48) + 0.5) / 24 - 1
     pattern = np.sinc(middles) ** 2 * (1 + 0.9 * np.cos(6 * np.pi * middles))
     counts = np.histogram(places, 48, (-1, 1))[0]
