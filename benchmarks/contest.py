@@ -58,7 +58,7 @@ def scenario_side(scenario: dict[str, Any], name: str) -> Side:
         import noisecli
 
         def work() -> Answer:
-            result = noisecli.run(scenario, "run.h5", force=True)
+            result = noisecli.run(scenario, f"{name}.h5", force=True)
             return Answer(result[name], scenario.get("trials") or 1, result.get(f"{name}_se", 0.0))
 
         return work

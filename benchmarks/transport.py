@@ -60,7 +60,7 @@ def _removal(sites: int) -> np.ndarray:
 
 
 def sparse_lu(sites: int = 300) -> Work:
-    """In real numbers, on Re X + Im X, and with the faster of SuperLU's orderings."""
+    """In real numbers, on Re X + Im X, with SuperLU's fastest ordering and no pivoting."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -71,7 +71,8 @@ def sparse_lu(sites: int = 300) -> Work:
         turning = (sparse.kron(h, one) - sparse.kron(one, h)).tocsc()[:, flip]
         system, feed = (turning + sparse.diags_array(decay.ravel())).tocsc(), np.zeros(sites**2)
         feed[0] = SOURCE * OCCUPATION
-        return Answer(SINK * splu(system, "COLAMD").solve(feed)[-1])
+        factors = splu(system, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        return Answer(SINK * factors.solve(feed)[-1])
 
     return work
 

@@ -2,7 +2,7 @@
 
 Kernels use no BLAS and no fast-math, which keeps their bits reproducible. They release the GIL, so
 that signals and heartbeats get through. A kernel may call those of other modules in its own folder
-only, because its cache is keyed by that folder.
+only, and `packs`, because its cache is keyed by those.
 """
 
 import hashlib
@@ -75,5 +75,6 @@ class _CacheFiles:
 
 @cache
 def _kernels_digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    paths = *sorted(folder.glob("*.py")), Path(__file__).with_name("packs.py")
+    sources = (path.read_bytes() for path in paths)
     return hashlib.sha256(b"".join(s for s in sources if b"noisecli.compiled" in s)).hexdigest()[:8]

@@ -10,6 +10,8 @@ from noisecli.probability.quadrature import Accuracy, Integral, Integrand
 
 Shape = int | tuple[int, ...]
 _CHUNK = 4096
+_FEW = 32
+"""Up to so many values, comparing with each beats a search, whose branches are random."""
 _DEFAULT_ACCURACY = Accuracy()
 
 
@@ -71,7 +73,17 @@ class Discrete(Distribution):
         return float(self.probabilities @ (self.values - self.probabilities @ self.values) ** 2)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
-        return rng.choice(self.values, shape, p=self.probabilities)
+        return self.values.take(self.pick(rng, shape))
+
+    def pick(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        """The indices of independent draws."""
+        uniforms, edges = rng.random(shape), np.cumsum(self.probabilities[:-1])
+        if len(edges) > _FEW or uniforms.size < 100 * len(edges):
+            return edges.searchsorted(uniforms, "right")
+        passed = np.zeros(shape, np.uint8)
+        for edge in edges:
+            passed += uniforms >= edge
+        return passed.astype(np.intp)
 
     def tail(self, value: float) -> float:
         return float(self.probabilities[self.values >= value].sum())

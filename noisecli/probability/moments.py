@@ -26,18 +26,19 @@ class Moments:
     @np.errstate(invalid="ignore", over="ignore")
     def of(cls, values: np.ndarray) -> "Moments":
         """The moments over the first axis."""
-        values = np.asarray(values, float)
-        largest = np.abs(values).max(axis=0)
-        scale = np.ldexp(0.5, np.frexp(np.maximum(largest, 1e-300))[1])
-        scaled = values / scale
+        # NumPy is quickest along a long contiguous axis.
+        long = len(values) ** 2 > np.size(values)
+        values = np.asarray(values, float, order="F" if long else "C")
+        least, most = values.min(axis=0), values.max(axis=0)
+        scale = np.ldexp(0.5, np.frexp(np.maximum(np.maximum(most, -least), 1e-300))[1])
+        deviation = values / scale
         # Measuring from the first value makes the spread of equal values exactly zero.
-        origin = np.where(np.isfinite(scaled[0]), scaled[0], 0)
-        mean = origin + (scaled - origin).mean(axis=0)
-        deviation = scaled - mean
+        origin = np.where(np.isfinite(deviation[0]), deviation[0], 0)
+        mean = origin + (deviation - origin).mean(axis=0)
+        deviation -= mean
         square = deviation**2
         sum2, sum3, sum4 = (p.sum(axis=0) for p in (square, square * deviation, square**2))
-        extremes = values.min(axis=0), values.max(axis=0)
-        return cls(len(values), mean * scale, scale, sum2, sum3, sum4, *extremes)
+        return cls(len(values), mean * scale, scale, sum2, sum3, sum4, least, most)
 
     @np.errstate(invalid="ignore", over="ignore")
     def merge(self, other: "Moments") -> "Moments":

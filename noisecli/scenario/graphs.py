@@ -1,5 +1,6 @@
 """Hamiltonians that are given as graphs of sites."""
 
+import re
 from typing import Annotated
 
 import numpy as np
@@ -20,7 +21,7 @@ from noisecli.scenario.fields import (
     for_each,
     within,
 )
-from noisecli.scenario.tables import read_matrix
+from noisecli.scenario.tables import labelled_matrix
 
 MAX_DIMENSION = 4096
 Size = Annotated[Integer, within(1, MAX_DIMENSION)]
@@ -134,9 +135,12 @@ class Graph(Sites):
 
 
 def _read_links(content: bytes) -> list[tuple[int, int, complex]]:
-    table = read_matrix(content)
+    labels, table = labelled_matrix(content)
     if table.ndim != 2 or table.shape[1] not in (2, 3):
         raise ValueError("expected rows of two sites and a coupling, or of two sites alone")
+    for label in labels[:2]:
+        if re.search("coupling|weight|strength|hopping|^g$", label.lower()):
+            raise ValueError(f"the two sites come first, and '{label}' in the third column")
     sites = table[:, :2]
     if (wrong := sites != np.abs(sites.real).round()).any():
         raise ValueError(f"a site is a whole number from 0, found {sites[wrong][0].real:g}")

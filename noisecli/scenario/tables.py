@@ -137,24 +137,33 @@ def _fit(line: int, cells: list[str], header: list[str]) -> None:
 
 def read_matrix(content: bytes) -> np.ndarray:
     """A .npy array, or rows of real or complex numbers under an optional line of labels."""
+    return labelled_matrix(content)[1]
+
+
+def labelled_matrix(content: bytes) -> tuple[list[str], np.ndarray]:
+    """The same with the columns' labels, if there is one for each."""
     if content.startswith(b"\x93NUMPY"):
-        return _read_npy(content)
+        return [], _read_npy(content)
     lines = decode(content).split("\n")
     last = next((line for line in reversed(lines) if line.strip() and not _is_comment(line)), "")
     delimiter = next((d for d in _DELIMITERS if d in last.strip()), ",")
-    rows = [(line, _trimmed(cells)) for line, cells in _rows(lines, 0, delimiter) if any(cells)]
+    written = {line: cells for line, cells in _rows(lines, 0, delimiter) if any(cells)}
+    rows, labels = [(line, _trimmed(cells)) for line, cells in written.items()], []
     while rows and all(_is_label(cell) for cell in rows[0][1]):
-        rows.pop(0)
+        labels = rows.pop(0)[1]
     if not rows:
         raise ValueError("there are no numbers")
     width = len(rows[0][1])
+    if width < len(labels) == len(written[rows[0][0]]):
+        raise ValueError(f"line {rows[0][0]} has no number for '{labels[width]}'")
     for line, cells in rows:
         if len(cells) != width:
             raise ValueError(f"line {line} has {len(cells)} numbers, but the first row {width}")
     flat = [(line, cell) for line, cells in rows for cell in cells]
     if delimiter != ",":
         flat = _with_decimal_points(flat, delimiter)
-    return np.array([_complex(line, cell) for line, cell in flat]).reshape(len(rows), width)
+    numbers = np.array([_complex(line, cell) for line, cell in flat]).reshape(len(rows), width)
+    return labels * (len(labels) == width), numbers
 
 
 def _read_npy(content: bytes) -> np.ndarray:

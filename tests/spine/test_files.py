@@ -8,6 +8,8 @@ import pytest
 from processes import bits
 from support import CONFIGS
 
+from noisecli import InputError
+
 LINKS = "from,to,coupling\n0,1,0.4\n1,2,0.25\n2,3,1.5\n3,4,0.5\n4,5,0.125\n0,5,0.5\n"
 # An example, the key that names a table, the table, and what else to set.
 TABLES = {
@@ -47,6 +49,25 @@ def test_every_form_of_a_table_gives_the_same_bits(run, tmp_path, table):
     for form, save in FORMS.items():
         path.write_bytes(save(text))
         assert bits(run(CONFIGS / f"{example}.yaml", given)) == clean, form
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "cause"),
+    [
+        ("links", "from,to,coupling\n0,1,\n1,5,\n", "line 2 has no number for 'coupling'"),
+        ("links", "Weight,from,to\n2,0,1\n3,1,5\n", "two sites come first"),
+        (
+            "runs",
+            "run,measurement,survivors,shots\n,1,9,9\n0,2,8,9\n0,3,7,9\n",
+            "line 2: this is the only row",
+        ),
+    ],
+)
+def test_a_table_that_could_be_misread_is_refused(run, write, tmp_path, table, text, cause):
+    example, key, name, _ = TABLES[table]
+    path = str(tmp_path / write(text, "table.csv"))
+    with pytest.raises(InputError, match=cause):
+        run(CONFIGS / f"{example}.yaml", {key: path if name else {"graph": {"file": path}}})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

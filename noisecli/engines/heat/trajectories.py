@@ -1,11 +1,14 @@
 """The heat of single runs, with every measurement's outcome drawn."""
 
 import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from noisecli.compiled import kernel
 from noisecli.engines.heat.protocol import Protocol
+from noisecli.probability.distributions import Discrete, Shape
 from noisecli.quantum.repeated import Projective, dagger
 from noisecli.quantum.sampling import draw_outcomes
 
@@ -33,22 +36,61 @@ class HeatSampler:
             sizes = np.full(len(measurement.kraus), size)
         self._forth, self._back = (np.ascontiguousarray(m, complex) for m in (forth, back))
         self._edges = np.r_[0, np.cumsum(sizes)]
+        self._energies = protocol.energy.values - protocol.energy.values.mean()
+        self._chances = self._between_outcomes() if len(forth) == len(sizes) == size else None
+
+    def _between_outcomes(self) -> np.ndarray | None:
+        """[interval, from, to]: the Born rule's cumulative chances, if an outcome fixes the state.
+
+        `from` runs over the outcomes and then the starts.
+        """
+        law, size = self.protocol.interval, len(self._forth)
+        if not isinstance(law, Discrete) or len(law.values) * size**2 > _CHUNK_ENTRIES:
+            return None
+        phases = np.exp(-1j * np.outer(law.values, self._energies))
+        states = np.vstack([self._back.T, self._starts])
+        sums = np.cumsum(np.abs(states * phases[:, None] @ self._forth.T) ** 2, axis=2)
+        return np.ascontiguousarray(sums / sums[..., -1:])
 
     def sample(self, rng: np.random.Generator, trials: int) -> np.ndarray:
         """Q = E_l − E_n in each of `trials` runs."""
-        protocol, energies = self.protocol, self.protocol.energy.values
+        energies = self.protocol.energy.values
         first = rng.choice(len(energies), trials, p=self._odds / self._odds.sum())
-        states = self._starts[first]
-        kept = protocol.interval.sample(rng, (trials, 1)) if protocol.quenched else None
-        step = max(_CHUNK_ENTRIES // trials, 1)
-        for done in range(0, protocol.count, step):
-            shape = (trials, min(step, protocol.count - done))
-            waits = (
-                protocol.interval.sample(rng, shape) if kept is None else kept.repeat(shape[1], 1)
-            )
-            instrument = self._forth, self._back, self._edges
-            _measure(states, energies - energies.mean(), *instrument, waits, rng.random(shape))
+        states = (
+            self._walked(rng, first) if self._chances is not None else self._evolved(rng, first)
+        )
         return energies[draw_outcomes(rng, np.abs(states) ** 2)] - energies[first]
+
+    def _waits(self, draw: Callable[[Shape], np.ndarray], trials: int) -> Iterator[np.ndarray]:
+        """(trials, some) at a time, until each run has all of its own."""
+        kept = draw((trials, 1)) if self.protocol.quenched else None
+        step = max(_CHUNK_ENTRIES // trials, 1)
+        for done in range(0, self.protocol.count, step):
+            some = min(step, self.protocol.count - done)
+            yield draw((trials, some)) if kept is None else kept.repeat(some, 1)
+
+    def _evolved(self, rng: np.random.Generator, first: np.ndarray) -> np.ndarray:
+        states, instrument = self._starts[first], (self._forth, self._back, self._edges)
+        for waits in self._waits(partial(self.protocol.interval.sample, rng), len(first)):
+            _measure(states, self._energies, *instrument, waits, rng.random(waits.shape))
+        return states
+
+    def _walked(self, rng: np.random.Generator, first: np.ndarray) -> np.ndarray:
+        assert isinstance(self.protocol.interval, Discrete) and self._chances is not None
+        last = first + len(self._forth)
+        for picks in self._waits(partial(self.protocol.interval.pick, rng), len(first)):
+            _walk(last, self._chances, picks, rng.random(picks.shape))
+        return np.vstack([self._back.T, self._starts])[last]
+
+
+@kernel
+def _walk(last: np.ndarray, chances: np.ndarray, picks: np.ndarray, uniforms: np.ndarray) -> None:
+    for trial in range(len(last)):
+        for step in range(picks.shape[1]):
+            outcome = 0
+            for edge in range(chances.shape[2] - 1):
+                outcome += uniforms[trial, step] >= chances[picks[trial, step], last[trial], edge]
+            last[trial] = outcome
 
 
 @kernel

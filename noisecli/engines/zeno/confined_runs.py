@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from noisecli.compiled import inner, kernel
-from noisecli.engines.zeno.confinement import Confinement
+from noisecli.engines.zeno.confinement import Confinement, on_each
+from noisecli.engines.zeno.products import Products, has_table, longest_length
 from noisecli.probability.distributions import Discrete, Distribution
 from noisecli.quantum.magnus import GAUSS, MIXING
 from noisecli.quantum.repeated import dagger
 from noisecli.quantum.spectrum import centred
 
 _CHUNK_ENTRIES = 2**20
-_MAX_TABLE = 256
 
 
 @dataclass
@@ -38,53 +38,35 @@ class Runs:
 class Steady:
     """For a Hamiltonian that does not depend on time."""
 
-    def __init__(self, system: Confinement, interval: Distribution) -> None:
+    def __init__(self, system: Confinement, interval: Distribution, count: int) -> None:
+        """`count` is the length of a whole run."""
         self.system, self.interval = system, interval
         vectors, energies = system.spectrum.vectors, system.spectrum.values
-        self._tables: list[tuple[int, np.ndarray, np.ndarray, np.ndarray]] = []
+        self._tables: list[Products] = []
         self._frame = vectors
-        if isinstance(interval, Discrete) and len(interval.values) <= _MAX_TABLE:
+        if isinstance(interval, Discrete) and has_table(len(interval.values), len(vectors)):
             # A projection leaves the state in the subspace, whose own coordinates are then enough.
-            projective = np.allclose(
-                system.kick, system.basis @ dagger(system.basis), atol=1e-14, rtol=0
-            )
+            projector = system.basis @ dagger(system.basis)
+            projective = np.allclose(system.kick, projector, atol=1e-14, rtol=0)
             self._frame = system.basis if projective else np.eye(len(vectors))
-            waits = (vectors * np.exp(-1j * np.outer(interval.values, energies))[:, None]) @ dagger(
-                vectors
-            )
-            single = block = (
-                1,
-                dagger(self._frame) @ system.kick @ waits @ self._frame,
-                interval.probabilities,
-                interval.values,
-            )
-            while block[0] < 8 and len(block[1]) * len(single[1]) <= min(
-                _MAX_TABLE, 2**21 // single[1][0].size
-            ):
-                products = (single[1][:, None] @ block[1]).reshape(-1, *single[1].shape[1:])
-                block = (
-                    block[0] + 1,
-                    products,
-                    np.outer(single[2], block[2]).ravel(),
-                    np.add.outer(single[3], block[3]).ravel(),
-                )
-            self._tables = [block, single]
+            phases = np.exp(-1j * np.outer(interval.values, energies))
+            waits = (vectors * phases[:, None]) @ dagger(vectors)
+            steps = dagger(self._frame) @ system.kick @ waits @ self._frame
+            single = Products.of(steps, interval.probabilities, interval.values)
+            self._tables = [single.power(longest_length(len(steps), steps.shape[1], count)), single]
 
     def advance(self, runs: Runs, rounds: int, rng: np.random.Generator) -> None:
-        states, trials = np.ascontiguousarray(dagger(self._frame) @ runs.states), len(runs.logs)
+        states, trials = on_each(dagger(self._frame), runs.states), len(runs.logs)
+        for table in self._tables:
+            blocks, rounds = divmod(rounds, table.length)
+            table.apply(blocks, rng, states, runs.logs, runs.clock)
         chunk = max(_CHUNK_ENTRIES // trials, 1)
-        for length, table, odds, durations in self._tables:
-            blocks, rounds = divmod(rounds, length)
-            for done in range(0, blocks, chunk):
-                picks = rng.choice(len(odds), (trials, min(chunk, blocks - done)), p=odds)
-                _multiply(np.ascontiguousarray(table), picks, states, runs.logs)
-                runs.clock += durations[picks].sum(axis=1)
         for done in range(0, rounds, chunk):
             waits = self.interval.sample(rng, (trials, min(chunk, rounds - done)))
             kick = np.ascontiguousarray(dagger(self._frame) @ self.system.kick @ self._frame)
             _wait_and_kick(self.system.spectrum.values, kick, waits, states, runs.logs)
             runs.clock += waits.sum(axis=1)
-        runs.states, runs.ideal = self._frame @ states, self.system.ideal(runs.clock)
+        runs.states, runs.ideal = on_each(self._frame, states), self.system.ideal(runs.clock)
 
 
 class Driven:
@@ -174,14 +156,6 @@ def _apply(matrix: np.ndarray, state: np.ndarray, spare: np.ndarray) -> float:
         for r in range(state.shape[1]):
             state[i, r] = spare[i, r] * scale
     return math.log(norm)
-
-
-@kernel
-def _multiply(table: np.ndarray, picks: np.ndarray, states: np.ndarray, logs: np.ndarray) -> None:
-    spare = states[0].copy()
-    for trial in range(len(states)):
-        for pick in picks[trial]:
-            logs[trial] += _apply(table[pick], states[trial], spare)
 
 
 @kernel

@@ -40,11 +40,13 @@ class Confinement:
     def ideal(self, durations: np.ndarray) -> np.ndarray:
         """(T, d, r) states under perfect confinement, up to a phase; without drives."""
         modes = self.basis @ self.inner.vectors
-        phases = np.exp(-1j * np.outer(durations, self.inner.values))
-        return modes @ (phases[:, :, None] * (dagger(modes) @ self.start))
+        distinct, places = np.unique(durations, return_inverse=True)
+        phases = np.exp(-1j * np.outer(distinct, self.inner.values))
+        return on_each(modes, phases[:, :, None] * (dagger(modes) @ self.start))[places]
 
     def inside(self, states: np.ndarray) -> np.ndarray:
-        return (np.abs(dagger(self.basis) @ states) ** 2).sum(axis=(-2, -1))
+        parts = on_each(dagger(self.basis), states).view(float)
+        return np.einsum("tir,tir->t", parts, parts)
 
     def escape_rate(self, state: np.ndarray, time: float) -> float:
         """Δ²(H − ΠHΠ) in a state of the subspace."""
@@ -68,8 +70,15 @@ class Confinement:
         return max(np.trace(out @ averaged @ dagger(out)).real, 0.0)
 
 
+def on_each(matrix: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """matrix @ states for (T, d, r) states, as one product rather than T small ones."""
+    return np.ascontiguousarray(np.tensordot(states, matrix, (1, 1)).swapaxes(1, 2))
+
+
 def fidelity(ideal: np.ndarray, states: np.ndarray) -> np.ndarray:
     """Uhlmann's Tr √(√ρ σ √ρ), which for ρ = AA† and σ = BB† is the trace norm of A†B."""
+    if states.shape[-1] == 1:
+        return np.minimum(np.abs(np.vecdot(ideal[..., 0], states[..., 0])), 1)
     return np.minimum(np.linalg.svd(dagger(ideal) @ states, compute_uv=False).sum(axis=-1), 1)
 
 

@@ -11,6 +11,7 @@ from noisecli.engines.zeno import figures
 from noisecli.engines.zeno.confined_runs import Driven, Runs, Steady
 from noisecli.engines.zeno.confinement import MAX_SQUARING, Confinement, fidelity, mean_survival
 from noisecli.engines.zeno.dynamics_settings import ConfinementSettings
+from noisecli.engines.zeno.products import has_table, longest_length
 from noisecli.probability import distributions
 from noisecli.probability.distributions import Discrete, is_fixed
 from noisecli.probability.moments import Moments
@@ -92,15 +93,13 @@ class ZenoDynamics(Task[ConfinementSettings]):
     def stepper(self) -> Steady | Driven:
         if self.system.drives:
             return Driven(self.system, self.interval, self.step[0])
-        return Steady(self.system, self.interval)
+        return Steady(self.system, self.interval, self.settings.measurement.count)
 
     def cost(self) -> Cost:
         (size, rank), count = self.system.start.shape, self.settings.measurement.count
-        trial = (
-            count
-            * (3e-8 + 2e-9 * size**2 * rank)
-            / (4 if isinstance(self.interval, Discrete) else 0.5)
-        )
+        trial = count * (6e-8 + 4e-9 * size**2 * rank)
+        if isinstance(self.interval, Discrete) and has_table(len(self.interval.values), size):
+            trial /= 20 * longest_length(len(self.interval.values), size, count)
         exact = min(count * (1e-5 + 2e-9 * size**3), 5.0 if size <= MAX_SQUARING else math.inf)
         if self.system.drives:
             trial = count * self.even.values[0] / self.first_step * (2e-6 + 4e-7 * size**2 * rank)

@@ -62,6 +62,11 @@ def _read_runs(content: bytes, names: tuple[str, ...]) -> list[inference.Record]
             f"to {number[row]:g}; each run needs one row for each of its consecutive measurements"
         )
     parts = np.split(order, np.flatnonzero(~same) + 1)
+    if lonely := [part[0] for part in parts if len(part) == 1]:
+        raise ValueError(
+            f"line {lines[lonely[0]]}: this is the only row of run '{labels[lonely[0]]}'; "
+            "mend its label or remove it"
+        )
     if len(parts) < inference.MIN_RUNS:
         raise ValueError(
             f"it takes at least {inference.MIN_RUNS} runs to judge "
