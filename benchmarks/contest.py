@@ -66,6 +66,20 @@ def scenario_side(scenario: dict[str, Any], name: str) -> Side:
     return side
 
 
+def engine_side(scenario: dict[str, Any], name: str) -> Side:
+    """Only the exact computation, for work so short that the store would be most of it."""
+
+    def side() -> Callable[[], Answer]:
+        from noisecli.runner.plan import make_plan
+
+        plan = make_plan(scenario, {})
+        settings = plan.scenario.settings
+        np.seterr(all="ignore")  # As the runner does.
+        return lambda: Answer(plan.kind(settings(0)).exact(lambda _: None).values[name])
+
+    return side
+
+
 def time_side(side: Side) -> Timing:
     start = time.process_time()
     work, times = side(), []

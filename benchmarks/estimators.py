@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from benchmarks.contest import ROOT, Answer, Contest
 
 Work = Callable[[], Answer]
-HORIZON, STEPS, THRESHOLD, NOISE, ARRIVAL = 100, 500, 0.5, 0.05, 1e-5
+HORIZON, STEPS, THRESHOLD, NOISE, ARRIVAL = 100, 2100, 0.5, 0.05, 1e-5
 A = expm(0.1 * np.array([[0, 1, 0, 0], [-20, 0, 10, 0], [0, 0, 0, 1], [10, 0, -10, 0]]))
 PRIOR = np.array([3.0, -4, 2, 1])
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from benchmarks.contest import Answer, Contest, scenario_side
+from benchmarks.contest import Answer, Contest, engine_side, scenario_side
 
 Work = Callable[[], Answer]
 SITES, SUBSPACE, COUNT, INTERVALS, COUPLING = 12, 9, 1000, (1e-6, 5e-6), 2 * np.pi * 5e3
@@ -161,6 +161,14 @@ CONTESTS = [
     ),
     Contest(
         "Entropy production, 5 dephased qubits",
+        "QuTiP's `mesolve`",
+        5,
+        engine_side(_ENTROPY, "sigma_moments"),
+        qutip_entropy,
+        1e-6,
+    ),
+    Contest(
+        "The same, with scenario and store",
         "QuTiP's `mesolve`",
         5,
         scenario_side(_ENTROPY, "sigma_moments"),

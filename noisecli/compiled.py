@@ -27,6 +27,11 @@ def kernel(function: Function) -> Function:
     return _compiled(function, no_cfunc_wrapper=True)
 
 
+def in_place(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to its many arrays."""
+    return _compiled(function, no_cfunc_wrapper=True, _nrt=False)
+
+
 def inner(function: Function) -> Function:
     """A kernel that only other kernels call and that allocates nothing. It compiles faster."""
     return _compiled(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)

@@ -32,10 +32,10 @@ def basis_size(unknowns: int) -> int:
     return int(min(unknowns, max(BASIS_BYTES / (8 * unknowns), 30), 2500))
 
 
-def orthogonalise(known: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, float]:
+def orthogonalise(known: np.ndarray, new: np.ndarray, passes: int = 2) -> tuple[np.ndarray, float]:
     """Remove the rows of `known` from `new`, in place. Returns the overlaps and the norm left."""
     column = np.zeros(len(known))
-    for _ in range(2):  # Once is not enough to stay orthogonal.
+    for _ in range(passes):  # Once is not enough to stay orthogonal for long.
         overlaps = known @ new
         new -= overlaps @ known
         column += overlaps
@@ -43,19 +43,30 @@ def orthogonalise(known: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, float
 
 
 def gmres(
-    apply: Operator, target: np.ndarray, start: np.ndarray, tolerance: float, limit: int = 6000
+    apply: Operator,
+    target: np.ndarray,
+    start: np.ndarray,
+    tolerance: float,
+    limit: int = 6000,
+    restart: int | None = None,
 ) -> Solution:
-    """The y in start + Krylov space with apply(y) = target, to a residual of tolerance · ‖y‖."""
+    """The y in start + Krylov space with apply(y) = target, to a residual of tolerance · ‖y‖.
+
+    A good preconditioner needs no long basis: it starts at `restart`, and grows when need be.
+    """
     vector, spent, previous, smallest = start, 0, np.inf, 1.0
-    basis = np.empty((min(basis_size(len(start)), limit) + 1, len(start)))
+    most = min(basis_size(len(start)), limit)
+    basis = np.empty((min(restart or most, most) + 1, len(start)))
     while True:
         residual = target - apply(vector)
         size, goal = float(np.linalg.norm(residual)), tolerance * float(np.linalg.norm(vector))
         stalled = not size <= (0.5 if size < 1e3 * goal else 0.99) * previous
+        if len(basis) <= most and size > 10 * goal and size > 0.3 * previous:
+            stalled, basis = False, np.empty((min(3 * len(basis), most) + 1, len(start)))
         if size <= goal or stalled or spent >= limit:
             break
         basis[0] = residual / size
-        triangle, reduced = _arnoldi(apply, basis, max(goal / size, 1e-13))
+        triangle, reduced = _arnoldi(apply, basis, max(goal / size, 1e-13), len(basis) < 30 < most)
         if not len(reduced):
             break
         vector = vector + size * solve_triangular(triangle, reduced) @ basis[: len(reduced)]
@@ -64,14 +75,16 @@ def gmres(
     return Solution(vector, residual, 1 / smallest)
 
 
-def _arnoldi(apply: Operator, basis: np.ndarray, reduction: float) -> tuple[np.ndarray, np.ndarray]:
+def _arnoldi(
+    apply: Operator, basis: np.ndarray, reduction: float, short: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Grow the basis until the residual has fallen by `reduction`; return R and Qᵀe₀."""
     room = len(basis) - 1
     triangle, rotation = np.zeros((room, room)), np.zeros((room + 1, room + 1))
-    rotation[0, 0], steps = 1, 0
+    rotation[0, 0], steps, reduction = 1, 0, max(reduction, 1e-6 * short)
     while steps < room and abs(rotation[steps, 0]) > reduction:
         new = apply(basis[steps])
-        column, rest = orthogonalise(basis[: steps + 1], new)
+        column, rest = orthogonalise(basis[: steps + 1], new, 1 if short else 2)
         column = rotation[: steps + 1, : steps + 1] @ column
         pivot = np.hypot(column[-1], rest)
         if not pivot > 1e-15:
@@ -82,5 +95,5 @@ def _arnoldi(apply: Operator, basis: np.ndarray, reduction: float) -> tuple[np.n
         pair[:] = np.array([[cos, sin], [-sin, cos]]) @ pair
         triangle[: steps + 1, steps] = np.r_[column[:-1], pivot]
         steps += 1
-        basis[steps] = new / (rest or 1)
+        np.multiply(new, 1 / (rest or 1), out=basis[steps])
     return triangle[:steps, :steps], rotation[:steps, 0]

@@ -34,9 +34,8 @@ def read_source(source: Source) -> tuple[Document, Path]:
 def _of_mapping(source: Mapping[str, Any]) -> Document:
     """JSON is YAML too, and for large arrays it is written a hundred times faster."""
     data = as_plain(source)
-    if len(text := json.dumps(data, ensure_ascii=False)) > 20_000:
-        return Document("scenario", text + "\n", data, {(): 1})
-    return parse_document(as_yaml(data), "scenario")
+    text = json.dumps(data, ensure_ascii=False) + "\n"
+    return Document("scenario", text if len(text) > 3000 else as_yaml(data), data, {(): 1})
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def test_both_lindblad_methods_against_qutip(seed):
     expected = [channel(qutip.Qobj(state)).full() for state in states]
     equation = Lindblad(hamiltonian, jumps, 1.7)
     assert_allclose(equation.by_exponential(states), expected, atol=1e-11)
-    assert_allclose(equation.by_taylor_steps(states), expected, atol=1e-11)
+    assert_allclose(equation.by_series(states), expected, atol=1e-11)
 
 
 def test_three_subsystems_by_enumeration(run):

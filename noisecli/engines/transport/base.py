@@ -1,12 +1,14 @@
 """What the transport tasks have in common."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from noisecli.engines.transport import two_level
+from noisecli.engines.transport import draws, two_level
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.settings import TransportSettings
 from noisecli.runner.task import Cost, Findings, Quantity, Task
@@ -72,7 +74,7 @@ class TransportTask(Task[Own]):
         return "_clean" if self.settings.network.random else ""
 
     def on_links(self, currents: np.ndarray) -> np.ndarray:
-        return currents[tuple(self.network.links.T)]
+        return currents[..., *self.network.links.T]
 
     def findings(self, values: dict[str, Any], warnings: list[str], **more: Any) -> Findings:
         if self.suffix and not self.settings.trials:
@@ -86,6 +88,36 @@ class TransportTask(Task[Own]):
             "feed": self.feed.diagonal().real,
         }
         return Findings(named | layout, warnings=warnings, **more)
+
+    @property
+    def solves_together(self) -> bool:
+        given = self.settings
+        static = given.network.random and not given.network.fluctuation
+        return static and not given.two_level and given.size <= draws.MAX_SITES
+
+    def random_batch(
+        self,
+        rng: np.random.Generator,
+        size: int,
+        one: Callable[[Network, np.random.Generator], dict[str, Any]],
+        many: Callable[[draws.Solved], dict[str, np.ndarray]] | None = None,
+    ) -> dict[str, np.ndarray]:
+        """Each trial's values: by `many` where it can be trusted, and otherwise by `one`."""
+        clean = self.network
+        changes = self.settings.network.changes(clean, rng, size)
+
+        def alone(trial: int) -> dict[str, Any]:
+            return one(replace(clean, hamiltonian=clean.hamiltonian + changes[trial]), rng)
+
+        if many is None or not self.solves_together:
+            trials = list(map(alone, range(size)))
+            return {name: np.array([own[name] for own in trials], float) for name in trials[0]}
+        solved = draws.solve_draws(clean, self.removal, self.feed, changes)
+        values = many(solved)
+        for trial in np.flatnonzero(~solved.sound):
+            for name, value in alone(int(trial)).items():
+                values[name][trial] = value
+        return values
 
     def noisy_run(
         self, network: Network, rng: np.random.Generator, times: np.ndarray | None = None
@@ -123,6 +155,7 @@ class TransportTask(Task[Own]):
         entries: float,
         duration: float = math.inf,
         results: float = 1,
+        together: bool = False,
     ) -> Cost:
         """Add that of the trials to a solver's cost. A trial gives `results` values per site."""
         size, trial_seconds, noise = self.settings.size, seconds, self.settings.network.noise()
@@ -134,6 +167,8 @@ class TransportTask(Task[Own]):
                 6e-8 + 2e-9 * width
             )
             memory += 32.0 * width**2 * (results + 4)
+        elif together and self.solves_together:
+            trial_seconds = draws.seconds(size)
         elif not self.suffix:
             trial_seconds = (2 + min(self.network.dephasing.max() * stay, 1e6)) * (
                 1e-6 + 4e-8 * entries
@@ -145,11 +180,7 @@ class TransportTask(Task[Own]):
             memory,
             seconds,
             trial_seconds,
-            200 + 60 * width,
+            200 + 60 * width + 50 * size**2 * self.settings.network.random,
             48 * width,
             "use fewer sites" + boson * self.settings.two_level,
         )
-
-
-def stacked(trials: list[dict[str, Any]]) -> dict[str, np.ndarray]:
-    return {name: np.array([trial[name] for trial in trials], float) for name in trials[0]}

@@ -91,7 +91,7 @@ class Dynamics(base.TransportTask[DynamicsSettings]):
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         if self.settings.network.random:
-            return base.stacked([self._random_trial(rng) for _ in range(size)])
+            return self.random_batch(rng, size, self._random_trial)
         runs, end = self.sampler.run(rng, size), self.settings.times[-1]
         clicks = runs.clicks if runs.finished else np.full(size, np.nan)
         if self.settings.source and not self.settings.two_level:
@@ -114,8 +114,7 @@ class Dynamics(base.TransportTask[DynamicsSettings]):
             )
         return OneExcitation(self.network, self.feed, duration=end)
 
-    def _random_trial(self, rng: np.random.Generator) -> dict[str, Any]:
-        network = self.settings.network.drawn(self.network, rng)
+    def _random_trial(self, network: Network, rng: np.random.Generator) -> dict[str, Any]:
         if not self.settings.network.fluctuation:
             history = self.solve(network)
             valid = 1 if history.imbalance < 10 * base.ACCURACY else np.nan

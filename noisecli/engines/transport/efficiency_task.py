@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from noisecli.engines.transport import base
+from noisecli.engines.transport.draws import Solved
 from noisecli.engines.transport.figures import draw_transport
+from noisecli.engines.transport.network import Network
 from noisecli.engines.transport.settings import TransportSettings
 from noisecli.engines.transport.single import NEGLIGIBLE, Transfer, transfer
 from noisecli.probability.moments import Moments
@@ -57,7 +59,7 @@ class Efficiency(base.TransportTask[EfficiencySettings]):
         return OneExcitation(self.network, self.feed)
 
     def cost(self) -> Cost:
-        return self.cost_with_trials(*self.solver_cost())
+        return self.cost_with_trials(*self.solver_cost(), together=True)
 
     def exact(self, progress: Progress) -> Findings:
         found, suffix = transfer(self.network, self.feed), self.suffix
@@ -79,13 +81,18 @@ class Efficiency(base.TransportTask[EfficiencySettings]):
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         if self.settings.network.random:
-            return base.stacked([self._random_trial(rng) for _ in range(size)])
+            return self.random_batch(rng, size, self._random_trial, self._random_trials)
         runs = self.sampler.run(rng, size)
         arrived = runs.clicks if runs.finished else np.full(size, np.nan)
         return {"arrived": arrived, "arrival_time": arrived * runs.time}
 
-    def _random_trial(self, rng: np.random.Generator) -> dict[str, Any]:
-        network = self.settings.network.drawn(self.network, rng)
+    @np.errstate(all="ignore")
+    def _random_trials(self, solved: Solved) -> dict[str, np.ndarray]:
+        efficiency = np.minimum(solved.dwell @ self.network.sink, 1)
+        numbers = efficiency, solved.moment / efficiency, np.zeros(len(efficiency)), solved.dwell
+        return dict(zip(_RESULTS, (*numbers, self.on_links(solved.currents)), strict=True))
+
+    def _random_trial(self, network: Network, rng: np.random.Generator) -> dict[str, Any]:
         if self.settings.network.fluctuation:
             _, dwell, moment = self.noisy_run(network, rng)[:, 0]
             efficiency, moment = network.sink @ dwell, network.sink @ moment

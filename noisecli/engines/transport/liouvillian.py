@@ -1,6 +1,9 @@
 """Master equations on real vectors, which hold Re ρ + Im ρ for each Hermitian block of ρ."""
 
+from functools import cached_property
+
 import numpy as np
+from scipy.sparse import csr_array
 
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.sectors import sectors_of
@@ -14,7 +17,29 @@ def to_real(matrix: np.ndarray) -> np.ndarray:
 
 
 def to_hermitian(block: np.ndarray) -> np.ndarray:
-    return (0.5 + 0.5j) * block + (0.5 - 0.5j) * block.T
+    return (0.5 + 0.5j) * block + (0.5 - 0.5j) * block.swapaxes(-1, -2)
+
+
+def hopping_matrix(hamiltonians: np.ndarray) -> np.ndarray:
+    """(..., n², n²) matrices of −i[H, ·] on real vectors."""
+    *batch, n, _ = hamiltonians.shape
+    real, imaginary = hamiltonians.real, hamiltonians.imag
+    matrix = np.zeros((*batch, n, n, n, n))  # What entry (c, d) adds to (a, b), at [a, b, c, d].
+    for k in range(n):
+        matrix[..., :, k, k, :] -= real
+        matrix[..., k, :, :, k] += real
+        matrix[..., :, k, :, k] += imaginary
+        matrix[..., k, :, k, :] += imaginary
+    return matrix.reshape(*batch, n**2, n**2)
+
+
+def is_sparse(matrix: np.ndarray) -> bool:
+    """Whether its products are faster that way."""
+    return len(matrix) > 60 and int(np.count_nonzero(matrix)) < 0.07 * matrix.size
+
+
+def _compact(matrix: np.ndarray) -> np.ndarray | csr_array:
+    return csr_array(matrix) if is_sparse(matrix) else matrix.copy()
 
 
 class Liouvillian:
@@ -42,7 +67,7 @@ class Liouvillian:
             self.damping.append(rate + n @ dephasing)
             self.decay.append((rate[:, None] + rate + unlike + unlike.T) / 2)
         self._parts = [
-            (h.real.copy(), h.imag.copy() if h.imag.any() else None) for h in hamiltonians
+            (_compact(h.real), _compact(h.imag) if h.imag.any() else None) for h in hamiltonians
         ]
         starts = zip(self.edges, self.sizes, strict=False)
         self.diagonal = np.concatenate([start + np.arange(n) * (n + 1) for start, n in starts])
@@ -78,27 +103,37 @@ class Liouvillian:
             for start, size in zip(self.edges, self.sizes, strict=False)
         ]
 
-    def apply(self, vectors: np.ndarray) -> np.ndarray:
-        """dρ/dt for (..., unknowns) vectors."""
-        parts = []
-        for block, (real, imaginary), decay in zip(
-            self.blocks(vectors), self._parts, self.decay, strict=True
-        ):
-            flipped = block.swapaxes(-1, -2)
-            change = flipped @ real - real @ flipped - decay * block
-            if imaginary is not None:
-                change += imaginary @ block - block @ imaginary
-            parts.append(change.reshape(*vectors.shape[:-1], -1))
-        result = np.concatenate(parts, axis=-1)
+    @cached_property
+    def _incoherent(self) -> csr_array:
+        """The decay and the flips."""
+        every = np.arange(self.unknowns)
+        entries = [(every, every, -np.concatenate([decay.ravel() for decay in self.decay]))]
         for low, high, down, up in self.flips:
-            if down:
-                result[..., low] += down * vectors[..., high]
-            if up:
-                result[..., high] += up * vectors[..., low]
+            moves = (low, high, down), (high, low, up)
+            entries += [(to, of, np.full(len(to), rate)) for to, of, rate in moves if rate]
+        rows, columns, rates = map(np.concatenate, zip(*entries, strict=True))
+        return csr_array((rates, (rows.astype(np.int32), columns.astype(np.int32))))
+
+    def apply(self, vector: np.ndarray) -> np.ndarray:
+        """dρ/dt."""
+        result = self._incoherent @ vector
+        for change, block, (real, imaginary) in zip(
+            self.blocks(result), self.blocks(vector), self._parts, strict=True
+        ):
+            flipped = np.ascontiguousarray(block.T)
+            turned = real @ block
+            change -= real @ flipped
+            if imaginary is not None:
+                turned += imaginary @ flipped
+                change += imaginary @ block
+            change += turned.T
         return result
 
     def matrix(self) -> np.ndarray:
-        return self.apply(np.eye(self.unknowns)).T
+        matrix = self._incoherent.toarray()
+        for start, h in zip(self.edges, self.hamiltonians, strict=False):
+            matrix[start : start + h.size, start : start + h.size] += hopping_matrix(h)
+        return matrix
 
     def populations(self, vectors: np.ndarray) -> np.ndarray:
         """(..., sites)"""

@@ -1,4 +1,4 @@
-"""Approximate inverses of shift − L for two-level sites."""
+"""Approximate inverses of shift − L."""
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
@@ -7,6 +7,9 @@ from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian, to
 from noisecli.engines.transport.lyapunov import Lyapunov
 from noisecli.engines.transport.network import Network
 from noisecli.quantum.krylov import Operator
+
+RESTART = 16
+"""The basis that GMRES needs with `incoherent_hopping`."""
 
 
 def strongly_dephased(network: Network) -> bool:
@@ -36,42 +39,44 @@ def between_jumps(liouvillian: Liouvillian, shift: float) -> Operator:
 def incoherent_hopping(liouvillian: Liouvillian, shift: float) -> Operator:
     """For strong dephasing: coherences follow the populations, which obey a rate equation."""
     starts = np.cumsum([0, *liouvillian.sizes])
-    spans = [slice(starts[k], starts[k + 1]) for k in range(len(liouvillian.sizes))]
-    rates, gains, hoppings = np.zeros((starts[-1],) * 2), [], []
-    for span, h, decay in zip(spans, liouvillian.hamiltonians, liouvillian.decay, strict=True):
-        apart = ~np.eye(len(h), dtype=bool)
+    rates, gains, links = np.zeros((starts[-1],) * 2, order="F"), [], []
+    for k, (h, decay) in enumerate(zip(liouvillian.hamiltonians, liouvillian.decay, strict=True)):
+        apart, span = ~np.eye(len(h), dtype=bool), slice(starts[k], starts[k + 1])
         gaps = h.diagonal().real[:, None] - h.diagonal().real
-        gains.append(apart / np.where(apart, decay + shift + 1j * gaps, 1))
-        hoppings.append(h * apart)
-        hops = 2 * np.abs(hoppings[-1]) ** 2 * gains[-1].real
+        gains.append(gain := apart / np.where(apart, decay + shift + 1j * gaps, 1))
+        hops = 2 * np.abs(h) ** 2 * gain.real
         rates[span, span] = np.diag(decay.diagonal() + hops.sum(axis=0)) - hops
+        a, b = np.nonzero(h * apart)
+        entries = liouvillian.edges[k] + a * len(h) + b
+        links.append((entries, starts[k] + a, starts[k] + b, h[a, b], gain[a, b]))
     place = np.full(liouvillian.unknowns, -1)
     place[liouvillian.diagonal] = np.arange(starts[-1])
     for low, high, down, up in liouvillian.flips:
         low, high = place[low][place[low] >= 0], place[high][place[high] >= 0]
         rates[low, high] -= down
         rates[high, low] -= up
-    # Without a shift the rate equation is singular. A slow leak from the vacuum mends that.
     rates[np.diag_indices_from(rates)] += shift + 1e-13 * rates.diagonal()
-    rates[0, 0] *= 1 if shift else 2
-    factors = lu_factor(rates, overwrite_a=True)
+    if liouvillian.flips and not shift:
+        rates[0, 0] *= 2  # The rate equation is singular. A slow leak from the vacuum mends that.
+    factors = lu_factor(rates, overwrite_a=True, check_finite=False)
+    entries, first, second, couplings, link_gains = map(np.concatenate, zip(*links, strict=True))
+    # For a linked pair: the flow that its entry carries, and the entry that a difference drives.
+    carried, driven = couplings.imag - couplings.real, to_real(1j * link_gains * couplings)
+    real_gain = np.concatenate([gain.real.ravel() for gain in gains])
+    turns = [gain.imag.copy() if gain.imag.any() else None for gain in gains]
 
     def solve(vector: np.ndarray) -> np.ndarray:
-        coherences = [
-            g * to_hermitian(b) for g, b in zip(gains, liouvillian.blocks(vector), strict=True)
-        ]
-        fed = [
-            2 * np.einsum("ab,ba->a", h, c).imag for h, c in zip(hoppings, coherences, strict=True)
-        ]
-        populations = lu_solve(
-            factors, vector[liouvillian.diagonal] + np.concatenate(fed), check_finite=False
-        )
-        parts = []
-        for span, h, gain, coherence in zip(spans, hoppings, gains, coherences, strict=True):
-            own = populations[span]
-            parts.append(
-                (to_real(coherence + 1j * gain * h * (own[:, None] - own)) + np.diag(own)).ravel()
-            )
-        return np.concatenate(parts)
+        result = real_gain * vector
+        for own, block, turn in zip(
+            liouvillian.blocks(result), liouvillian.blocks(vector), turns, strict=True
+        ):
+            if turn is not None:
+                own += turn * block.T
+        flows = carried * result[entries]
+        fed = np.bincount(first, flows, starts[-1]) - np.bincount(second, flows, starts[-1])
+        populations = lu_solve(factors, vector[liouvillian.diagonal] + fed, check_finite=False)
+        result[entries] += driven * (populations[first] - populations[second])
+        result[liouvillian.diagonal] = populations
+        return result
 
     return solve

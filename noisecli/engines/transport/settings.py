@@ -1,6 +1,5 @@
 """Networks, sources and sinks, as a scenario gives them."""
 
-from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -89,23 +88,21 @@ class NetworkSection(Section):
         std = for_each(given.std, len(self.hamiltonian), "site")
         return Fluctuation(std, given.correlation_time, given.process == "telegraph", given.step)
 
-    def drawn(self, clean: Network, rng: np.random.Generator) -> Network:
-        """One draw of the static disorder."""
-        chosen, change = (
-            chosen_sites(self.disorder_sites, clean.size),
-            np.zeros_like(clean.hamiltonian),
-        )
+    def changes(self, clean: Network, rng: np.random.Generator, count: int) -> np.ndarray:
+        """(count, N, N) draws of the static disorder, to be added to the Hamiltonian."""
+        chosen, sites = chosen_sites(self.disorder_sites, clean.size), np.arange(clean.size)
+        changes = np.zeros((count, clean.size, clean.size), complex)
         if self.coupling_disorder is not None:
             i, j = clean.links[chosen[clean.links].any(axis=1)].T
             phases = clean.hamiltonian[i, j] / np.abs(clean.hamiltonian[i, j])
-            change[i, j] = phases * self.coupling_disorder.sample(rng, len(i))
-            change += change.conj().T
+            changes[:, i, j] = phases * self.coupling_disorder.sample(rng, (count, len(i)))
+            changes[:, j, i] = changes[:, i, j].conj()
         if self.disorder is not None:
-            each = clean.size // len(self.disorder)
-            change += np.diag(
-                chosen * np.concatenate([law.sample(rng, each) for law in self.disorder])
+            shape = count, clean.size // len(self.disorder)
+            changes[:, sites, sites] = chosen * np.hstack(
+                [law.sample(rng, shape) for law in self.disorder]
             )
-        return replace(clean, hamiltonian=clean.hamiltonian + change)
+        return changes
 
 
 class SinkSection(Section):

@@ -6,13 +6,20 @@ remove an excitation and γ the dephasing. X is ρ for one excitation, and ⟨a�
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from noisecli.engines.transport.bright import Bright
+from noisecli.engines.transport.liouvillian import Liouvillian, is_sparse, to_hermitian, to_real
 from noisecli.engines.transport.lyapunov import Lyapunov
 from noisecli.engines.transport.network import Network, Source, Steady
-from noisecli.quantum.krylov import gmres
+from noisecli.engines.transport.preconditioners import (
+    RESTART,
+    incoherent_hopping,
+    strongly_dephased,
+)
+from noisecli.quantum.krylov import Operator, gmres
 
 MAX_REFINEMENTS = 12
 NEGLIGIBLE = 1e-28
@@ -30,12 +37,34 @@ class Residence:
         self.basis = self.bright.basis
         inside = True if self.basis is None else np.linalg.norm(self.basis, axis=1) > 0.5
         self._sites = np.flatnonzero((dephasing > 0) & inside)
-        self._lyapunov = Lyapunov(network.hamiltonian, removal + dephasing, self.basis)
         self._rates, self._removal = dephasing[self._sites], removal
         self._visits: np.ndarray | None = None
-        # Weak dephasing makes the chain's matrix dear, but restarts an excitation only a few times.
-        dear = len(self._sites) * network.size > 1e5
-        self._patience = len(self._lyapunov.shifts()) // 8 if dear else 0
+        self._network = network
+        large = network.size > 100 and is_sparse(network.hamiltonian)
+        self._hops = large and self.basis is None and strongly_dephased(network)
+
+    @cached_property
+    def _lyapunov(self) -> Lyapunov:
+        return Lyapunov(self._hamiltonian, self._removal + self._network.dephasing, self.basis)
+
+    @cached_property
+    def _patience(self) -> int:
+        """Weak dephasing makes the chain's matrix dear, but restarts an excitation seldom."""
+        dear = len(self._sites) * self._network.size > 1e5
+        return len(self._lyapunov.shifts()) // 8 if dear else 0
+
+    @cached_property
+    def _hopping(self) -> tuple[Operator, Operator]:
+        liouvillian = Liouvillian.single(self._network, self._removal)
+        return liouvillian.apply, incoherent_hopping(liouvillian, 0)
+
+    def _by_hopping(self, source: np.ndarray, tolerance: float) -> np.ndarray:
+        """For a large, sparse and strongly dephased network, at N² for each of few steps."""
+        (apply, inverse), target = self._hopping, to_real(source).ravel()
+        found = gmres(lambda y: apply(inverse(y)), -target, target, tolerance, 150, RESTART)
+        if not found.error < min(0.1, 1e7 * tolerance):
+            return np.full(source.shape, np.nan)
+        return to_hermitian(inverse(found.vector).reshape(source.shape))
 
     def _restarts(self, first: np.ndarray) -> np.ndarray:
         """How often the excitation restarts on each dephased site, given where it first does."""
@@ -65,9 +94,27 @@ class Residence:
 
     def solve(self, source: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """X, and the last correction to its diagonal; refined until watched · diag(X) settles."""
-        solution, previous = self._approximate(source), math.inf
+        if self._hops:
+            first, rough = (
+                self._by_hopping(source, 1e-13),
+                partial(self._by_hopping, tolerance=1e-3),
+            )
+            solution, change = self._refined(first, rough, source, watched)
+            diagonal = solution.diagonal().real
+            if (
+                watched @ change <= 1e-11 * (watched @ diagonal)
+                and change.max() <= 1e-10 * diagonal.max()
+            ):
+                return solution, change
+            self._hops = False
+        return self._refined(self._approximate(source), self._approximate, source, watched)
+
+    def _refined(
+        self, solution: np.ndarray, approximate: Operator, source: np.ndarray, watched: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        previous = math.inf
         for _ in range(MAX_REFINEMENTS):
-            correction = self._approximate(self.residual(solution, source))
+            correction = approximate(self.residual(solution, source))
             solution = solution + correction
             change, diagonal = np.abs(correction.diagonal()), np.abs(solution.diagonal())
             size = watched @ change

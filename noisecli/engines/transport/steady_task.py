@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from noisecli.engines.transport import base
+from noisecli.engines.transport.draws import Solved
 from noisecli.engines.transport.figures import draw_transport
 from noisecli.engines.transport.network import Network, Steady
 from noisecli.engines.transport.reference import Reference, locate, relative
@@ -58,7 +59,7 @@ class SteadyState(base.TransportTask[SteadySettings]):
         locate(self.settings.reference or {}, sweep)
 
     def cost(self) -> Cost:
-        return self.cost_with_trials(*self.solver_cost())
+        return self.cost_with_trials(*self.solver_cost(), together=True)
 
     def exact(self, progress: Progress) -> Findings:
         steady = self.solve(self.network)
@@ -91,7 +92,7 @@ class SteadyState(base.TransportTask[SteadySettings]):
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         if self.settings.network.random:
-            return base.stacked([self._random_trial(rng) for _ in range(size)])
+            return self.random_batch(rng, size, self._random_trial, self._random_trials)
         if not self._inflow:
             return {"flux": np.zeros(size)}
         runs = self.sampler.run(rng, size)
@@ -100,8 +101,11 @@ class SteadyState(base.TransportTask[SteadySettings]):
             return {"flux": self._inflow * clicks}
         return {"clicks": clicks, "duration": runs.time, "product": clicks * runs.time}
 
-    def _random_trial(self, rng: np.random.Generator) -> dict[str, Any]:
-        network = self.settings.network.drawn(self.network, rng)
+    def _random_trials(self, solved: Solved) -> dict[str, np.ndarray]:
+        numbers = solved.dwell @ self.network.sink, solved.dwell, self.on_links(solved.currents)
+        return dict(zip(_RESULTS, numbers, strict=True))
+
+    def _random_trial(self, network: Network, rng: np.random.Generator) -> dict[str, Any]:
         if self.settings.network.fluctuation:
             populations = self.noisy_run(network, rng)[1, 0]
             return {"transmission": network.sink @ populations, "populations": populations}

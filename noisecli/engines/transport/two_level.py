@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgecon
 
 from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian
 from noisecli.engines.transport.network import Network, Source, Steady
-from noisecli.engines.transport.preconditioners import preconditioner, strongly_dephased
+from noisecli.engines.transport.preconditioners import RESTART, preconditioner, strongly_dephased
 from noisecli.engines.transport.sectors import sectors_of
 from noisecli.quantum.krylov import Operator, basis_size, gmres
 
@@ -83,9 +83,12 @@ def by_iterating(network: Network, liouvillian: Liouvillian) -> tuple[np.ndarray
     inverse, vacuum = preconditioner(network, liouvillian), np.eye(1, liouvillian.unknowns)[0]
     # Small networks can afford the digits that bring out a weakly broken symmetry.
     tolerance = 2e-15 if network.size <= 9 else 1e-12
-    if not strongly_dephased(network):
+    restart = RESTART if strongly_dephased(network) else None
+    if not restart:
         tolerance = max(tolerance, _rounding(liouvillian, inverse, vacuum))
-    found = gmres(lambda y: liouvillian.apply(inverse(y)), 0 * vacuum, vacuum, tolerance)
+    found = gmres(
+        lambda y: liouvillian.apply(inverse(y)), 0 * vacuum, vacuum, tolerance, restart=restart
+    )
     state = inverse(found.vector)
     trace = state[liouvillian.diagonal].sum()
     return state / trace, (found.error * np.abs(state) + np.abs(inverse(found.residual))) / trace

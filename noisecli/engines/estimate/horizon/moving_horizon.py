@@ -12,6 +12,7 @@ from noisecli.engines.estimate.horizon.deviation import Belief
 from noisecli.engines.estimate.horizon.gauss_newton import GaussNewton
 from noisecli.engines.estimate.horizon.newton import minimise
 from noisecli.engines.estimate.horizon.penalties import HINGE
+from noisecli.engines.estimate.horizon.pulls import pulls_for
 from noisecli.engines.estimate.horizon.window import Window, factors, workspace
 from noisecli.engines.estimate.plant import LinearPlant, Plant
 from noisecli.engines.estimate.sensors import Sensors
@@ -58,6 +59,7 @@ class MovingHorizon(Estimator):
         self._has_std = method == "mhmap" and arrival == "adaptive"
         self._window = self._first_window(*matrices, sensor_weight=sensor_weight)
         self._work, self._length = workspace(self._window), 0
+        self._pulls = pulls_for(self._window)
         self._last = np.full((3, 1, sensors.count), np.nan)
         self._nonlinear = self._constrained = None
         if not isinstance(plant, LinearPlant):
@@ -144,7 +146,7 @@ class MovingHorizon(Estimator):
         rows, window, work = self._rows(samples, keep_outputs), self._window, self._work
         if self._nonlinear is None and self._constrained is None:
             self._length = sliding.advance(
-                window, work, self._belief, self._length, self._arrival, rows
+                window, work, self._pulls, self._belief, self._length, self._arrival, rows
             )
             return rows, np.where(rows.converged, Status.SOLVED, Status.UNCONVERGED)
         status = np.empty(len(rows.b), int)

@@ -2,13 +2,13 @@
 
 import math
 
-from noisecli.compiled import inner, kernel
+from noisecli.compiled import in_place, inner
 from noisecli.engines.estimate.horizon.penalties import HINGE, bends, derivatives
 from noisecli.engines.estimate.horizon.sweep import factorise, substitute
 from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, project
 
 
-@kernel
+@in_place
 def minimise(window: Window, work: Work, length: int) -> bool:
     """Improve `window.x` in place, and say whether it reached the minimum.
 

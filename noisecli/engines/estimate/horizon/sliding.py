@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.compiled import inner, kernel
+from noisecli.compiled import in_place, inner
 from noisecli.engines.estimate.horizon.deviation import Belief, deviations
 from noisecli.engines.estimate.horizon.newton import minimise
+from noisecli.engines.estimate.horizon.pulls import Pulls, by_pulls
 from noisecli.engines.estimate.horizon.sweep import factorise
-from noisecli.engines.estimate.horizon.window import Window, Work, evaluate
+from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, flat
 
 PREDICTED, SMOOTHED, ADAPTIVE = range(3)
 """The next prior: A x̂_0 + b_0, or x̂_1, or the mean and weight that stage 0 implies for x_1."""
@@ -29,19 +30,19 @@ class Rows(NamedTuple):
     outputs: np.ndarray  # (T or 0, stages, sensors), oldest first
 
 
-@kernel
+@in_place
 def advance(
-    window: Window, work: Work, belief: Belief, length: int, arrival: int, rows: Rows
+    window: Window, work: Work, pulls: Pulls, belief: Belief, length: int, arrival: int, rows: Rows
 ) -> int:
     """Take in every row, for a linear plant without constraints. Returns the window's length."""
     for t in range(len(rows.b)):
         length = push(window, work, length, arrival, rows, t)
-        rows.converged[t] = minimise(window, work, length)
+        rows.converged[t] = by_pulls(window, work, pulls, length) or minimise(window, work, length)
         record(window, work, belief, length, rows, t)
     return length
 
 
-@kernel
+@in_place
 def push(window: Window, work: Work, length: int, arrival: int, rows: Rows, t: int) -> int:
     """Append row t, dropping the oldest stage if the window is full, and guess its state."""
     x, n, guess = window.x, window.x.shape[1], work.step[0]
@@ -54,9 +55,9 @@ def push(window: Window, work: Work, length: int, arrival: int, rows: Rows, t: i
         _next_prior(window, work, arrival)
         length -= 1
         for array in (x, window.b, window.low, window.high):
-            for k in range(length):
-                for j in range(array.shape[1]):
-                    array[k, j] = array[k + 1, j]
+            earlier, later = flat(array[:-1]), flat(array[1:])
+            for i in range(len(later)):
+                earlier[i] = later[i]
     for j in range(n):
         x[length, j], window.b[length, j] = guess[j], rows.b[t, j]
     for term in range(len(window.gain)):
@@ -68,7 +69,7 @@ def push(window: Window, work: Work, length: int, arrival: int, rows: Rows, t: i
     return length + 1
 
 
-@kernel
+@in_place
 def record(window: Window, work: Work, belief: Belief, length: int, rows: Rows, t: int) -> None:
     for j in range(window.x.shape[1]):
         rows.newest[t, j], rows.oldest[t, j] = window.x[length - 1, j], window.x[0, j]

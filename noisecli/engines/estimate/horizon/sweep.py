@@ -42,7 +42,7 @@ def factorise(window: Window, work: Work, length: int) -> None:
                 if term < window.state_terms:
                     for j in range(n):
                         row[j] = rows[kc, term, j]
-                    _absorb(d, u, k, row, weight, n + 1)
+                    absorb(d, u, k, row, weight, n + 1)
                     continue
                 for j in range(n):
                     row[n + 1 + j] = rows[kc, term, j]
@@ -57,16 +57,14 @@ def factorise(window: Window, work: Work, length: int) -> None:
                 if row[n + 1 + i] != 0:
                     for j in range(n):
                         row[j] -= row[n + 1 + i] * A[ka, i, j]
-            weight = _absorb(d, u, k, row, weight, 2 * n + 1)
+            weight = absorb(d, u, k, row, weight, 2 * n + 1)
             for j in range(n):
                 row[j] = row[n + 1 + j]
-            _absorb(d, u, k + 1, row, weight, n + 1)
+            absorb(d, u, k + 1, row, weight, n + 1)
 
 
 @inlined
-def _absorb(
-    d: np.ndarray, u: np.ndarray, k: int, row: np.ndarray, weight: float, end: int
-) -> float:
+def absorb(d: np.ndarray, u: np.ndarray, k: int, row: np.ndarray, weight: float, end: int) -> float:
     """Rotate a weighted row into stage k's triangle. Returns the weight of what is left of it."""
     for j in range(d.shape[1]):
         lead = row[j]

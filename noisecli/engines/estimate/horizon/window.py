@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.compiled import inner, kernel
+from noisecli.compiled import in_place, inlined, inner
 
 
 class Window(NamedTuple):
@@ -82,6 +82,11 @@ def workspace(window: Window) -> Work:
     return Work(at, along, *map(np.zeros, shapes))
 
 
+@inlined
+def flat(array: np.ndarray) -> np.ndarray:
+    return array.reshape(array.size)
+
+
 @inner
 def project(window: Window, x: np.ndarray, length: int, constant: float, out: Linear) -> None:
     """Fill `out` for the point x (`constant` 1) or the direction x (`constant` 0)."""
@@ -113,7 +118,7 @@ def project(window: Window, x: np.ndarray, length: int, constant: float, out: Li
                 process[k, i] += window.process_u[i, j] * process[k, j]
 
 
-@kernel
+@in_place
 def evaluate(window: Window, work: Work, length: int, terms: int) -> None:
     """Set the cost's arguments at `window.x`, with only the first `terms` terms switched on."""
     project(window, window.x, length, 1.0, work.at)
