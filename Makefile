@@ -20,8 +20,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.installed
-	$(BIN)/python benchmarks/measure.py
+# ONLY="zeno growth" picks the rows with those words. All take about half an hour.
+bench: .venv/.installed-bench
+	$(BIN)/python -m benchmarks $(ONLY)
 
 # Needs a package index, so it is not part of `make test`.
 test-install:
@@ -61,6 +62,6 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[dev]"
+.venv/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
 	@touch $@ .venv/.installed

@@ -1,4 +1,4 @@
-"""The time and peak memory of whole commands: python benchmarks/measure.py [WORD...]
+"""The time and peak memory of whole commands.
 
 Each runs in its own process with one worker, after a first run has compiled the kernels.
 """
@@ -9,10 +9,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-CONFIGS = Path(__file__).parents[1] / "configs"
+from benchmarks.contest import ROOT, megabytes
+
+CONFIGS = ROOT / "configs"
 Case = tuple[str, str, dict[str, object], Path | None]
 
 
@@ -31,9 +33,6 @@ def cases(folder: Path) -> Iterator[Case]:
     for rows in (10_000, 100_000, 1_000_000):
         log = {"data.file": str(heater_log(folder, rows))}
         yield f"log of {rows:,} rows, horizon 30", "estimate-heater", heater | log, None
-    for horizon in (100, 300):
-        log = {"data.file": str(heater_log(folder, 100_000)), "estimator.horizon": horizon}
-        yield f"log of 100,000 rows, horizon {horizon:,}", "estimate-heater", heater | log, None
     for rows in (10_000, 100_000):
         live = heater | {"data.file": "-"}
         yield f"live, {rows:,} rows", "estimate-heater", live, heater_log(folder, rows)
@@ -45,6 +44,7 @@ def cases(folder: Path) -> Iterator[Case]:
     for trials in (10**7, 10**8):
         yield f"zeno, {trials:,} trials", "zeno-table", {"p1": 0.5, "trials": trials}, None
     yield from transport_cases()
+    yield from thermodynamic_cases()
 
 
 def transport_cases() -> Iterator[Case]:
@@ -76,6 +76,48 @@ def transport_cases() -> Iterator[Case]:
         yield label, "transport-dynamics", given | {"detuning": 0, "dephasing": 0}, None
 
 
+def thermodynamic_cases() -> Iterator[Case]:
+    levels = {"diag": [k**1.1 / 100 for k in range(256)]}
+    yield (
+        "heat, 256 levels, a million measurements",
+        "heat-limit",
+        {
+            "a": 0,
+            "curve_points": 0,
+            "trials": 0,
+            "system": {"hamiltonian": levels, "state": {"thermal": 1}},
+            "measurement": {
+                "observable": {"chain": {"sites": 256, "coupling": 1}},
+                "count": 10**6,
+                "interval": 0.3,
+            },
+        },
+        None,
+    )
+    for qubits, rate in ((10, 0), (6, 0.2)):
+
+        def word(letters: str, place: int, qubits: int = qubits) -> str:
+            return ("I" * place + letters).ljust(qubits, "I")
+
+        terms = {word("XX", i): 0.5 for i in range(qubits - 1)}
+        terms |= {word("Z", i): 0.3 + 0.1 * i for i in range(qubits)}
+        jumps = [{"operator": {"pauli": {word("Z", i): 1}}, "rate": rate} for i in range(qubits)]
+        given = {
+            "Gamma": 0,
+            "phi": 0,
+            "trials": 0,
+            "system": {"dimensions": [2] * qubits, "state": {"thermal": 0.5}},
+            "channel": {"hamiltonian": {"pauli": terms}, "duration": 3}
+            | ({"jumps": jumps} if rate else {}),
+        }
+        yield (
+            f"entropy, {qubits} qubits, {'dephased' if rate else 'unitary'}",
+            "entropy-gate",
+            given,
+            None,
+        )
+
+
 def measure(config: str, overrides: dict[str, object], stdin: Path | None) -> tuple[float, float]:
     """Seconds and peak megabytes."""
     command = [sys.executable, "-m", "noisecli", "run", str(CONFIGS / f"{config}.yaml")]
@@ -86,20 +128,16 @@ def measure(config: str, overrides: dict[str, object], stdin: Path | None) -> tu
         job = subprocess.Popen([*command, "--workers=1"], stdin=source, cwd=folder, **quiet)
         _, status, usage = os.wait4(job.pid, 0)
     if status:
-        sys.exit(f"failed: {command}")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 977)
+        sys.exit(f"{config} failed, with settings for {', '.join(overrides)}")
+    return time.perf_counter() - start, megabytes(usage.ru_maxrss)
 
 
-def main() -> None:
-    measure("estimate-heater", {}, None)
-    measure("estimate-field", {"trials": 0}, None)
-    print("| run | seconds | peak MB |\n|---|---:|---:|")
+def table(wanted: Callable[[str], bool]) -> Iterator[str]:
+    yield "| command | seconds | peak MB |"
+    yield "|---|---:|---:|"
     with tempfile.TemporaryDirectory() as folder:
-        for label, *case in cases(Path(folder)):
-            if not sys.argv[1:] or any(word in label for word in sys.argv[1:]):
-                seconds, megabytes = measure(*case)
-                print(f"| {label} | {seconds:.1f} | {megabytes:.0f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        for label, config, *rest in cases(Path(folder)):
+            if wanted(f"command {label}"):
+                measure(config, {}, None)
+                seconds, peak = measure(config, *rest)
+                yield f"| {label} | {seconds:.1f} | {peak:,.0f} |"

@@ -23,12 +23,14 @@ class ReducedWindow:
     ) -> None:
         self.plant, self.horizon = plant, horizon
         self._arrival, self._process = arrival_weight, process_weight
-        self._spread = plant.C.T.tocsr()
-        p, pulls = plant.C.shape[0], [self._spread.toarray()]
+        p, pulls = plant.C.shape[0], [plant.C.T.toarray()]
+        resting = [np.zeros(plant.states)]
         for _ in range(horizon):
             pulls.append(plant.adjoint(pulls[-1]))
-        stacked = np.hstack(pulls)
-        overlap = stacked.T @ stacked  # Block (k, l) is C A^k (C A^l)ᵀ.
+            resting.append(plant.next(resting[-1]))
+        self._seen = np.vstack([own.T for own in pulls])  # Block k is C A^k.
+        self._offset = plant.outputs(np.array(resting)).ravel()
+        overlap = self._seen @ self._seen.T
         disturbed = np.zeros(overlap.shape)
         for start in range(p, len(overlap), p):
             before = slice(start - p, start)
@@ -38,16 +40,15 @@ class ReducedWindow:
 
     def free_outputs(self, prior: np.ndarray, length: int) -> np.ndarray:
         """z̄, flat, the oldest sample first."""
-        states = [prior]
-        for _ in range(length - 1):
-            states.append(self.plant.next(states[-1]))
-        return self.plant.outputs(np.array(states)).ravel()
+        size = length * self.plant.C.shape[0]
+        return self._seen[:size] @ prior + self._offset[:size]
 
     def states(self, prior: np.ndarray, alpha: np.ndarray) -> np.ndarray:
         """The window's (length, n) states for (length, p) coefficients."""
-        pulls = np.ascontiguousarray((self._spread @ alpha.T).T)
-        for k in range(len(alpha) - 2, -1, -1):
-            pulls[k] += self.plant.adjoint(pulls[k + 1])
+        later = np.zeros((len(alpha), alpha.size))  # Row k holds α from sample k on.
+        for k in range(len(alpha)):
+            later[k, : alpha[k:].size] = alpha[k:].ravel()
+        pulls = later @ self._seen[: alpha.size]
         states = pulls / self._process
         states[0] = prior + pulls[0] / self._arrival
         for k in range(1, len(alpha)):

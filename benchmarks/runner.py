@@ -1,0 +1,110 @@
+"""What the command, the runner and the store add to the engines' time."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.commands import CONFIGS
+from benchmarks.contest import ROOT
+from noisecli.runner.plan import make_plan
+from noisecli.runner.units import chunks
+
+PROGRAM, TABLE = str(Path(sys.executable).with_name("noisecli")), str(CONFIGS / "zeno-table.yaml")
+CHAIN, TRIALS = str(CONFIGS / "zeno-chain.yaml"), 15_000_000
+Row = tuple[str, str, str]
+
+
+def seconds(*command: str, repeats: int = 1) -> float:
+    times = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def start_up() -> Iterator[Row]:
+    for words, module, goal in ((["zeno", TABLE], "qutip", 1), (["--help"], "click", 2)):
+        ours = seconds(PROGRAM, *words, repeats=15)
+        theirs = seconds(sys.executable, "-c", f"import {module}", repeats=15)
+        label = f"`noisecli {' '.join(Path(word).name for word in words)}`"
+        found = f"{ours:.3f} s / {theirs:.3f} s = {ours / theirs:.2f}"
+        yield f"{label} over `import {module}`", found, f"below {goal}"
+
+
+def long_run() -> Iterator[Row]:
+    command = PROGRAM, "zeno", CHAIN, "--workers=1", f"--trials={TRIALS}"
+    seconds(*command, "--trials=100")
+
+    def halves() -> float:
+        with ThreadPoolExecutor() as pool:
+            return max(pool.map(lambda _: seconds(*command, f"--trials={TRIALS // 2}"), range(2)))
+
+    turns = [(seconds(*command), seconds(*command, "--workers=2"), halves()) for _ in range(3)]
+    one, two, apart = np.median(turns, axis=0)
+    yield (
+        "One worker over two, on `zeno-chain`",
+        f"{one:.1f} s / {two:.1f} s = {one / two:.2f}",
+        "1.8",
+    )
+    yield "The same over two separate commands with half the trials", f"{one / apart:.2f}", ""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        timed = [sys.executable, "-m", __name__, *command[1:], "--quiet", "-o", f"{folder}/a.h5"]
+        inside = float(subprocess.check_output(timed, cwd=ROOT).split()[-1])
+        share = 1 - inside / (time.perf_counter() - start)
+    yield "Its share outside the batches, start-up included", f"{share:.1%}", "below 5%"
+
+
+def _print_batch_seconds() -> None:
+    """Run the command, with a clock round each batch."""
+    from noisecli.cli import main
+    from noisecli.engines.zeno.dynamics_task import TASK
+
+    times, batch = [], TASK.batch
+
+    def timed(*given: Any) -> Any:
+        start = time.perf_counter()
+        values = batch(*given)
+        times.append(time.perf_counter() - start)
+        return values
+
+    TASK.batch = timed
+    main(standalone_mode=False)
+    print(sum(times))
+
+
+def cheap_points() -> Iterator[Row]:
+    given = {"sweep.p1": {"linspace": ["0", "1", "10000"]}, "trials": "0"}
+    tasks = sum(1 for _ in chunks(make_plan(TABLE, given).units()))
+    command = [PROGRAM, "zeno", TABLE, "--set=sweep.p1={linspace: [0, 1, 10000]}", "--trials=0"]
+    with tempfile.TemporaryDirectory() as folder:
+        files, start = set(), time.perf_counter()
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(command, cwd=folder, **quiet) as job:
+            while job.poll() is None:
+                files |= set(Path(folder).glob("results/*.parts/*/*.part"))
+                time.sleep(0.1)
+        assert job.returncode == 0
+    found = f"{tasks} tasks, {len(files)} files, {time.perf_counter() - start:.0f} s"
+    yield "A sweep of 10,000 cheap points", found, "far below 10,000"
+
+
+def table(wanted: Callable[[str], bool]) -> Iterator[str]:
+    yield "| runner | measured | goal |"
+    yield "|---|---|---|"
+    for part in (start_up, long_run, cheap_points):
+        if wanted(f"runner {part.__name__}"):
+            yield from (f"| {' | '.join(row)} |" for row in part())
+
+
+if __name__ == "__main__":
+    _print_batch_seconds()
