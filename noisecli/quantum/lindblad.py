@@ -116,11 +116,9 @@ class Lindblad:
         return lambda vectors: matrix @ vectors
 
     def _dense_generator(self, scale: float) -> Operator:
-        size, drift, kinds = (
-            self.size,
-            scale * self._drift(),
-            list(zip(self._jumps, self._dense, strict=True)),
-        )
+        size = self.size
+        drift = scale * self._drift()
+        kinds = list(zip(self._jumps, self._dense, strict=True))
         sparse = scale * self._on_real_vectors([(jump, jump) for jump, full in kinds if not full])
 
         def generator(vectors: np.ndarray) -> np.ndarray:

@@ -1,6 +1,4 @@
-"""Measured pairs of outcomes: readout correction, and bootstrap errors of anything made
-from them.
-"""
+"""Measured pairs of outcomes: their readout correction, and bootstrap errors."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

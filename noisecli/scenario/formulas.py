@@ -42,5 +42,9 @@ class Function:
     def __call__(self, times: np.ndarray) -> np.ndarray:
         return self.at(t=times)
 
+    def or_constant(self) -> Self | float:
+        """Its one value if it does not depend on t."""
+        return self if "t" in parse(self.text).names else float(self(np.zeros(1))[0])
+
 
 Formula = Annotated[Function, ReadBy(Function.read, NUMBER)]

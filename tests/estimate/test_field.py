@@ -9,9 +9,10 @@ from support import CONFIGS, seeds
 
 from noisecli import InputError
 from noisecli.engines.estimate.field.diffusion import Diffusion
-from noisecli.engines.estimate.field.filters import FastFilter, FullFilter, LocalModel
+from noisecli.engines.estimate.field.filters import FastFilter, FullFilter
 from noisecli.engines.estimate.field.mesh import rectangle
 from noisecli.engines.estimate.field.reduced import ReducedWindow
+from noisecli.engines.estimate.horizon.walks import LocalModel
 from noisecli.estimators import LinearPlant, Logistic, MovingHorizon, Normal, Sensors
 
 ROOM = CONFIGS / "estimate-field.yaml"

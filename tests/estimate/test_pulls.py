@@ -20,10 +20,8 @@ def random_case(seed):
     outputs = plant.outputs(
         plant.trajectory(units * rng.normal(size=n), inputs, np.arange(steps))[:-1]
     )
-    edges, noise = (
-        np.quantile(outputs, [0.3, 0.6], axis=0) + np.c_[[0, 1e-3]],
-        10 ** rng.uniform(-3, 0),
-    )
+    edges = np.quantile(outputs, [0.3, 0.6], axis=0) + np.c_[[0, 1e-3]]
+    noise = 10 ** rng.uniform(-3, 0)
     readings = (outputs + noise * rng.normal(size=outputs.shape) >= edges[:, None]).sum(
         axis=0
     ) * 1.0

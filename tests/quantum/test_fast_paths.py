@@ -69,10 +69,8 @@ def test_products_from_a_table(seed, size, rank, shrinking):
 def test_heat_runs_by_table_are_those_by_state(seed, quenched):
     rng = np.random.default_rng(seed)
     energy = Spectrum.of(random_hermitian(rng, 4))
-    start, measured = (
-        Start.of(energy, random_density(rng, 4)),
-        observable(energy, random_hermitian(rng, 4)),
-    )
+    start = Start.of(energy, random_density(rng, 4))
+    measured = observable(energy, random_hermitian(rng, 4))
     sampler = HeatSampler(
         Protocol(energy, start, measured, 6, Discrete([0.3, 2], [0.4, 0.6]), quenched)
     )

@@ -65,10 +65,8 @@ def test_huge_dephasing_and_energies_give_classical_diffusion(size):
 
 @pytest.mark.parametrize("dephasing", [0, 0.5, 1e5])
 def test_seven_two_level_sites_move_like_free_fermions(dephasing):
-    network, times = (
-        Network(chain(7, 0.5), dephasing, 0, on(-1, 1, 7)),
-        np.array([0, 1, 30]) * max(dephasing, 1),
-    )
+    network = Network(chain(7, 0.5), dephasing, 0, on(-1, 1, 7))
+    times = np.array([0, 1, 30]) * max(dephasing, 1)
     found = dynamics.two_level_history(network, source_at_0(7, 0.4), times)
     expected = dynamics.boson_history(network, Source(on(0, 0.9, 7), np.full(7, 0.4 / 1.8)), times)
     assert_allclose(found.populations, expected.populations, atol=1e-8)

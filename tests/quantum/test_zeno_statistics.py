@@ -55,10 +55,8 @@ def test_the_convolution_agrees_with_the_listing(run, monkeypatch):
 
 @pytest.mark.parametrize("interval", [THREE, {"exponential": {"mean": 0.2}}])
 def test_curves_are_the_results_of_shorter_runs(run, interval):
-    whole, short = (
-        run(qubit("survival", interval, 40, curve_points=4)),
-        run(qubit("survival", interval, 30)),
-    )
+    whole = run(qubit("survival", interval, 40, curve_points=4))
+    short = run(qubit("survival", interval, 30))
     for name in ("p_typical", "p_mean", "p_quenched"):
         assert_allclose(whole[f"{name}_m"][2], short[name], 1e-7)
 

@@ -162,9 +162,7 @@ class Channel:
         return vectors
 
     def fixed_point(self, size: int) -> tuple[np.ndarray, float]:
-        """The long-run mean of Φⁿ(1 / d), which has the highest rank of any fixed point;
-        its error.
-        """
+        """The long-run mean of Φⁿ(1 / d), a fixed point of the highest rank, and its error."""
 
         def hermitian(vector: np.ndarray) -> np.ndarray:
             block = vector.reshape(size, size)

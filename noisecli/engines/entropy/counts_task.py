@@ -67,10 +67,8 @@ class EntropyCounts(CountsTask[EntropyCountsSettings]):
     def scalars(
         self, first: np.ndarray, last: np.ndarray, weights: np.ndarray, values: np.ndarray
     ) -> dict[str, float]:
-        found, shape = (
-            {"exp_average": weights @ np.exp(-values)},
-            self.settings.dimensions or [2] * self.settings._bits,
-        )
+        found = {"exp_average": weights @ np.exp(-values)}
+        shape = self.settings.dimensions or [2] * self.settings._bits
         if len(shape) > 1:
             parts = zip(np.unravel_index(first, shape), np.unravel_index(last, shape), strict=True)
             found["sigma_local_mean"] = sum(weights @ _sigma(m, k, weights) for m, k in parts)

@@ -55,9 +55,7 @@ class Observable:
         return total
 
     def collapse(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Columns and weights of the state after this measurement; coherence within an outcome
-        survives.
-        """
+        """Columns and weights of the measured state. Coherence within an outcome survives."""
         rotated, vectors = dagger(self.vectors) @ state @ self.vectors, self.vectors.copy()
         weights = rotated.diagonal().real.copy()
         for outcome in np.flatnonzero(self.rank > 1):
@@ -69,9 +67,7 @@ class Observable:
     def collapse_mixture(
         self, states: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The same for a mixture of these columns, which keeps weights that are far below
-        rounding.
-        """
+        """The same for a mixture of these columns, keeping weights far below rounding."""
         overlaps, vectors = dagger(self.vectors) @ states, self.vectors.astype(complex)
         factor = np.where(np.abs(overlaps) < 1e-14, 0, overlaps) * np.sqrt(weights)
         weights = (np.abs(factor) ** 2).sum(axis=1)
@@ -98,8 +94,9 @@ def possible(joint: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Process:
-    """Measure `first`, which leaves the columns `starts` with `weights`; apply the channel; measure
-    `last`.
+    """Measure `first`, apply the channel, and measure `last`.
+
+    The first measurement leaves a mixture of the columns of `starts`, with `weights`.
     """
 
     channel: Channel

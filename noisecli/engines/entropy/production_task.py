@@ -203,10 +203,8 @@ class EntropyProduction(Task[ProductionSettings]):
             )
             ** 2
         )
-        first, last = (
-            process.first.outcome_of[drawn],
-            process.last.outcome_of[draw_outcomes(rng, odds)],
-        )
+        first = process.first.outcome_of[drawn]
+        last = process.last.outcome_of[draw_outcomes(rng, odds)]
         valid = np.where(np.isnan(odds[:, 0]), np.nan, 1)
         sigma = valid * process.sigma[first, last]
         trials = {

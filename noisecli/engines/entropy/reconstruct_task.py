@@ -111,9 +111,7 @@ class Reconstruct(Task[ReconstructSettings]):
 
     @cached_property
     def states(self) -> np.ndarray:
-        """The initial state, then each part's for the direct fit, then each part's for the
-        moments.
-        """
+        """The initial state, each part's for the direct fit, and each part's for the moments."""
         sets = zip(*self.node_sets, strict=True)
         return np.vstack(
             [
@@ -213,10 +211,8 @@ class Reconstruct(Task[ReconstructSettings]):
         return Cost(memory + 1e8, seconds + trial, trial, 150.0 * self.settings.size**2)
 
     def exact(self, progress: Progress) -> Findings:
-        settings, nodes = (
-            self.settings,
-            np.r_[0, np.concatenate([own[0] for own in self.node_sets])],
-        )
+        settings = self.settings
+        nodes = np.r_[0, np.concatenate([own[0] for own in self.node_sets])]
         values: dict[str, Any] = {
             "prepared": self.states[: len(nodes)],
             "node": nodes,
@@ -301,13 +297,10 @@ class Reconstruct(Task[ReconstructSettings]):
     def review(self, result: Result) -> Review:
         if "sigma_values" in result:
             return Review()
-        states, notes = (
-            by_point(result, "prepared"),
-            [
-                "Prepare these populations; `noisecli export "
-                f"{result.path} prepared` has every digit."
-            ],
-        )
+        states = by_point(result, "prepared")
+        notes = [
+            f"Prepare these populations; `noisecli export {result.path} prepared` has every digit."
+        ]
         if len(states) == 1 and states.shape[2] <= MAX_PRINTED:
             notes += [
                 f"setting {k}: {' '.join(f'{p:.6f}' for p in row)}"

@@ -89,10 +89,8 @@ def reconstruct(
         values, data[0][0], *part.chi(data[0][0], final, data[0][1])
     )
     nodes, chi = data[-1][0], part.chi(data[-1][0], final, data[-1][1])[0]
-    vandermonde, newton = (
-        inversion.vandermonde_moments(nodes, chi),
-        inversion.newton_moments(nodes, chi),
-    )
+    vandermonde = inversion.vandermonde_moments(nodes, chi)
+    newton = inversion.newton_moments(nodes, chi)
     probabilities = (
         direct,
         inversion.by_pseudo_inverse(values, vandermonde),

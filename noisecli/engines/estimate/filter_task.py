@@ -126,10 +126,8 @@ class Filter(Task[FilterSettings]):
         plant, sensors = design.plant, design.sensors
         times, readings, inputs = self._samples(log, 0)
         estimator, blind = self._estimators()
-        track, open_loop = (
-            estimator.run(readings, inputs, progress),
-            blind.run(readings, inputs).estimate,
-        )
+        track = estimator.run(readings, inputs, progress)
+        open_loop = blind.run(readings, inputs).estimate
         thresholds = sensors.edges(times)[:, :, 1:-1]
         values: dict[str, Any] = {
             "estimate": track.estimate,

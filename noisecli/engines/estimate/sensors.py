@@ -33,20 +33,29 @@ class Sensors:
         self.noise = [noise] * self.count if isinstance(noise, Distribution) else list(noise or ())
         if len(self.noise) not in (0, self.count):
             raise ValueError(f"expected one noise, or {self.count}; found {len(self.noise)}")
+        self._fixed = np.full((self.count, self.top_levels.max() + 2), np.inf)
+        self._fixed[:, 0] = -np.inf
+        self._moving: list[tuple[int, int, Callable[[np.ndarray], ArrayLike]]] = []
+        for sensor, own in enumerate(self.thresholds):
+            for level, threshold in enumerate(own, 1):
+                if callable(threshold):
+                    self._moving.append((sensor, level, threshold))
+                else:
+                    self._fixed[sensor, level] = threshold
 
     def edges(self, times: np.ndarray) -> np.ndarray:
         """(T, p, levels + 1): level l lies between the edges l and l + 1."""
-        edges = np.full((len(times), self.count, self.top_levels.max() + 2), np.inf)
-        edges[:, :, 0] = -np.inf
-        for sensor, own in enumerate(self.thresholds):
-            for level, threshold in enumerate(own, 1):
-                edges[:, sensor, level] = threshold(times) if callable(threshold) else threshold
-            values = edges[:, sensor, : len(own) + 2]
-            if not (ordered := (values[:, 1:] > values[:, :-1]).all(axis=1)).all():
-                raise ValueError(
-                    f"the thresholds of sensor {sensor} must be finite and ascending, but are not "
-                    f"at t = {times[ordered.argmin()]:g}"
-                )
+        edges = self._fixed[None].repeat(len(times), axis=0)
+        for sensor, level, threshold in self._moving:
+            edges[:, sensor, level] = threshold(times)
+        distinct = edges if self._moving else edges[:1]
+        padding = np.arange(edges.shape[2] - 1) > self.top_levels[:, None]
+        if not (ordered := (distinct[..., 1:] > distinct[..., :-1]) | padding).all():
+            step, sensor, _ = np.argwhere(~ordered)[0]
+            raise ValueError(
+                f"the thresholds of sensor {sensor} must be finite and ascending, but are not "
+                f"at t = {times[step]:g}"
+            )
         return edges
 
     def read(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -60,9 +69,8 @@ class Sensors:
         if levels.ndim != 2 or levels.shape[1] != self.count:
             raise ValueError(f"expected {self.count} readings at each step, one per sensor")
         levels[(levels == -1) & (self.top_levels == 1)] = 0
-        if (
-            wrong := ((levels < 0) | (levels > self.top_levels) | (levels > np.floor(levels)))
-        ).any():
+        wrong = (levels < 0) | (levels > self.top_levels) | (levels > np.floor(levels))
+        if wrong.any():
             t, sensor = np.argwhere(wrong)[0]
             raise ValueError(
                 f"sensor {sensor} reads a whole number from 0 to {self.top_levels[sensor]}; "
@@ -73,11 +81,9 @@ class Sensors:
     def intervals(self, levels: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The (T, p) limits that readings put on output plus noise."""
         edges, missing = self.edges(times), np.isnan(levels)
-        below = np.where(missing, 0, levels).astype(int)[:, :, None]
-        above = np.where(missing[:, :, None], -1, below + 1)
-        return np.take_along_axis(edges, below, 2)[:, :, 0], np.take_along_axis(edges, above, 2)[
-            :, :, 0
-        ]
+        below = np.where(missing, 0, levels).astype(int)
+        places = np.arange(len(times))[:, None], np.arange(self.count)
+        return edges[*places, below], edges[*places, np.where(missing, -1, below + 1)]
 
     def draw_noise(self, rng: np.random.Generator, steps: int) -> np.ndarray:
         return draw_each(self.noise, rng, steps) if self.noise else np.zeros((steps, self.count))

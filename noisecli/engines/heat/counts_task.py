@@ -54,11 +54,9 @@ class HeatCounts(CountsTask[HeatCountsSettings]):
     def scalars(
         self, first: np.ndarray, last: np.ndarray, weights: np.ndarray, values: np.ndarray
     ) -> dict[str, float]:
-        found, beta, seen = (
-            {"heat_variance": weights @ (values - weights @ values) ** 2},
-            self.settings.beta,
-            weights > 0,
-        )
+        found = {"heat_variance": weights @ (values - weights @ values) ** 2}
+        beta = self.settings.beta
+        seen = weights > 0
         return (
             found
             if beta is None

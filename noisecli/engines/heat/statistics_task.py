@@ -107,10 +107,8 @@ class Statistics(Task[StatisticsSettings]):
 
     def cost(self) -> Cost:
         size, given = len(self.settings.system.hamiltonian), self.settings.measurement
-        effort, limit = (
-            Effort.for_protocol(self.protocol),
-            self.protocol.coordinates * self.wants_limit,
-        )
+        effort = Effort.for_protocol(self.protocol)
+        limit = self.protocol.coordinates * self.wants_limit
         seconds = effort.seconds + 3e-9 * limit**3
         if given.disorder == "quenched" and isinstance(given.interval, Discrete):
             seconds *= len(given.interval.values)

@@ -49,10 +49,8 @@ def _chunks(
     clean: Network, removal: np.ndarray, feed: np.ndarray, changes: np.ndarray
 ) -> Iterator[tuple[np.ndarray, ...]]:
     size, step = clean.size, max(_CHUNK_ENTRIES // clean.size**4, 1)
-    decay, diagonal = (
-        Liouvillian.single(clean, removal).decay[0].ravel(),
-        slice(None, None, size + 1),
-    )
+    decay = Liouvillian.single(clean, removal).decay[0].ravel()
+    diagonal = slice(None, None, size + 1)
     for first in range(0, len(changes), step):
         hamiltonians = clean.hamiltonian + changes[first : first + step]
         matrices = np.diag(decay) - hopping_matrix(hamiltonians)

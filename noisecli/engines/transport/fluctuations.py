@@ -79,10 +79,8 @@ class NoisyRuns:
                 else 0 * vectors
             )
             vectors = vectors if basis is None else basis @ basis.conj().T @ vectors
-        one, propagators = (
-            np.eye(network.size),
-            np.array([expm(generator * h) for h in grid.lengths]),
-        )
+        one = np.eye(network.size)
+        propagators = np.array([expm(generator * h) for h in grid.lengths])
         model = _Model(
             propagators,
             one,
@@ -159,16 +157,8 @@ def _run(
             # Kicks leave the populations alone, so two half kicks in a row are made as one.
             _draw_phases(model, rng, owed + h / 2, level, wait, phase)
             owed, time = h / 2, time + h
-            for j in range(len(state)):
-                angle = 0.0
-                for i in range(sites):
-                    angle += model.charges[j, i] * phase[i]
-                turned[j] = state[j] * complex(math.cos(angle), -math.sin(angle))
-            for j in range(len(state)):
-                total = 0j
-                for k in range(len(state)):
-                    total += propagator[j, k] * turned[k]
-                state[j] = total
+            _kick(model.charges, phase, state, turned)
+            _multiply(propagator, turned, state)
             now, before = before, now
             left = _observe(model, state, now)
             for i in range(sites):
@@ -183,12 +173,28 @@ def _run(
             if endless and step == MAX_STEPS - 1:
                 return False
         for i in range(sites):
-            out[0, interval, i], out[1, interval, i], out[2, interval, i] = (
-                now[i],
-                first[i],
-                second[i],
-            )
+            out[0, interval, i] = now[i]
+            out[1, interval, i] = first[i]
+            out[2, interval, i] = second[i]
     return True
+
+
+@inner
+def _kick(charges: np.ndarray, phase: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
+    for j in range(len(state)):
+        angle = 0.0
+        for i in range(len(phase)):
+            angle += charges[j, i] * phase[i]
+        out[j] = state[j] * complex(math.cos(angle), -math.sin(angle)) if angle else state[j]
+
+
+@inner
+def _multiply(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
+    for j in range(len(vector)):
+        total = 0j
+        for k in range(len(vector)):
+            total += matrix[j, k] * vector[k]
+        out[j] = total
 
 
 @inner
@@ -208,7 +214,7 @@ def _observe(model: _Model, state: np.ndarray, populations: np.ndarray) -> float
     return size if model.squared else math.sqrt(size)
 
 
-@kernel
+@inner
 def _draw_phases(
     model: _Model,
     rng: np.random.Generator,

@@ -95,10 +95,8 @@ class Residence:
     def solve(self, source: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """X, and the last correction to its diagonal; refined until watched · diag(X) settles."""
         if self._hops:
-            first, rough = (
-                self._by_hopping(source, 1e-13),
-                partial(self._by_hopping, tolerance=1e-3),
-            )
+            first = self._by_hopping(source, 1e-13)
+            rough = partial(self._by_hopping, tolerance=1e-3)
             solution, change = self._refined(first, rough, source, watched)
             diagonal = solution.diagonal().real
             if (

@@ -74,10 +74,8 @@ class Driven:
 
     def __init__(self, system: Confinement, interval: Distribution, step: float) -> None:
         self.system, self.interval, self.step = system, interval, step
-        projector, drives = (
-            system.basis @ dagger(system.basis),
-            [operator for operator, _ in system.drives],
-        )
+        projector = system.basis @ dagger(system.basis)
+        drives = [operator for operator, _ in system.drives]
         plain = centred(system.hamiltonian)
         self._real = (
             np.array([plain + system.coupling, *drives], complex),

@@ -58,10 +58,8 @@ class Confinement:
 
     def mean_escape_rate(self, duration: float) -> float:
         """Its mean along the ideal evolution; without drives."""
-        modes, gaps = (
-            self.basis @ self.inner.vectors,
-            self.inner.values[:, None] - self.inner.values,
-        )
+        modes = self.basis @ self.inner.vectors
+        gaps = self.inner.values[:, None] - self.inner.values
         out = self.hamiltonian @ modes - self.basis @ (
             dagger(self.basis) @ self.hamiltonian @ modes
         )
@@ -85,16 +83,12 @@ def fidelity(ideal: np.ndarray, states: np.ndarray) -> np.ndarray:
 def mean_survival(system: Confinement, interval: Distribution, marks: np.ndarray) -> np.ndarray:
     """The weight in the subspace after each of these numbers of intervals; without drives."""
     vectors, energies = system.spectrum.vectors, system.spectrum.values
-    kick, start, basis = (
-        dagger(vectors) @ system.kick @ vectors,
-        dagger(vectors) @ system.start,
-        dagger(vectors) @ system.basis,
-    )
-    change, rho, size = (
-        interval.phase_change(energies[:, None] - energies),
-        start @ dagger(start),
-        len(energies),
-    )
+    kick = dagger(vectors) @ system.kick @ vectors
+    start = dagger(vectors) @ system.start
+    basis = dagger(vectors) @ system.basis
+    change = interval.phase_change(energies[:, None] - energies)
+    rho = start @ dagger(start)
+    size = len(energies)
     squaring = size <= MAX_SQUARING and marks[-1] > len(marks) * (
         10 + size**6 / 2e4 * np.log2(marks[-1])
     )

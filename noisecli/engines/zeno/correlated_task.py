@@ -90,14 +90,10 @@ class Correlated(Task[CorrelatedSettings]):
 
     def cost(self) -> Cost:
         settings, count = self.settings, self.settings.measurement.count
-        size, law = (
-            len(settings.system.hamiltonian) if settings.system else 1,
-            settings.field.step_survival or settings.field.values,
-        )
-        step, values = (
-            1e-7 if isinstance(law, Discrete) else 2e-6 * size,
-            len(law.values) if isinstance(law, Discrete) else 3000,
-        )
+        size = len(settings.system.hamiltonian) if settings.system else 1
+        law = settings.field.step_survival or settings.field.values
+        step = 1e-7 if isinstance(law, Discrete) else 2e-6 * size
+        values = len(law.values) if isinstance(law, Discrete) else 3000
         exact, memory = 1e-2 + 5e-9 * count * values, 1e8
         if (flips := settings.field.telegraph) is not None:
             step = (1 + (settings.measurement.interval or 0) / flips.switch_time) * 5e-8 * size**2
@@ -198,10 +194,8 @@ class Correlated(Task[CorrelatedSettings]):
         current = self._q(law.sample(rng, trials))
 
         def draw(n: int) -> np.ndarray:
-            renew, fresh = (
-                rng.random((trials, n)) < (given.update_probability or 0),
-                np.zeros((trials, n)),
-            )
+            renew = rng.random((trials, n)) < (given.update_probability or 0)
+            fresh = np.zeros((trials, n))
             if renew.any():
                 fresh[renew] = self._q(law.sample(rng, int(renew.sum())))
             return memory.held(fresh, renew, current)

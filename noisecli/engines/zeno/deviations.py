@@ -120,10 +120,8 @@ class Tail:
         atoms, logs = self.steps.atoms, self.steps.logs
         if atoms.edges is None and len(logs) <= self.count:
             rows = rng.multinomial(self.count, self._odds, trials)
-            totals, ratios = (
-                rows @ logs,
-                rows @ (np.log(atoms.weights) - np.log(np.maximum(self._odds, 1e-300))),
-            )
+            totals = rows @ logs
+            ratios = rows @ (np.log(atoms.weights) - np.log(np.maximum(self._odds, 1e-300)))
         else:
             totals, ratios = np.zeros((2, trials))
             step = max(_CHUNK_ENTRIES // trials, 1)

@@ -93,11 +93,9 @@ class Deviations(Task[DeviationsSettings]):
 
     @cached_property
     def tail(self) -> Tail | None:
-        below, above, count = (
-            self.settings.tail_below,
-            self.settings.tail_above,
-            self.settings.measurement.count,
-        )
+        below = self.settings.tail_below
+        above = self.settings.tail_above
+        count = self.settings.measurement.count
         if below is not None:
             return Tail(self.steps, count, below, -1)
         return None if above is None else Tail(self.steps, count, above, 1)
@@ -146,10 +144,8 @@ class Deviations(Task[DeviationsSettings]):
 
     def _unresolved(self, points: np.ndarray, values: dict[str, Any]) -> list[str]:
         """Compare with twice the panels over twice the reach, at the ends of each grid."""
-        finer, joint = (
-            Steps.of(self.steps.decay, self.settings.measurement.interval, 2),
-            self.settings.joint_at,
-        )
+        finer = Steps.of(self.steps.decay, self.settings.measurement.interval, 2)
+        joint = self.settings.joint_at
         pairs = [
             (values["rate"][k], finer.rate(points[k]))
             for k in {int(points.argmin()), len(points) // 2, int(points.argmax())}

@@ -73,9 +73,7 @@ class ZenoDynamics(Task[ConfinementSettings]):
 
     @cached_property
     def step(self) -> tuple[float, float]:
-        """The time step for the drives, halved until a run with even intervals settles; and its
-        error.
-        """
+        """The drives' time step, halved until a run with even intervals settles, and its error."""
         step, last, change = 2 * self.first_step, None, math.inf
         for _ in range(_MAX_HALVINGS):
             step /= 2

@@ -27,9 +27,7 @@ class Record:
 
 
 def counting_of(records: list[Record]) -> str:
-    """`per_step` if each row starts with the last one's survivors, `tracked` if none is ever
-    gained.
-    """
+    """`per_step` if each row starts with the last one's survivors, `tracked` if they never rise."""
     if all((r.shots[1:] == r.survivors[:-1]).all() for r in records):
         return "per_step"
     falling = all(np.ptp(r.shots) == 0 and (np.diff(r.survivors) <= 0).all() for r in records)
@@ -75,10 +73,8 @@ def update_probability(records: list[Record], counting: str, confidence: float) 
     grid = np.unique(np.r_[np.linspace(0, 1, 10_001), np.geomspace(1e-7, 1e-2, 2000)])
     mean, covariance = sums.mean(axis=0), np.cov(sums.T) / len(sums)
     directions = np.array([np.ones(len(grid)), grid - 1])
-    misfit, variance = (
-        (mean @ directions) ** 2,
-        (directions * (covariance @ directions)).sum(axis=0),
-    )
+    misfit = (mean @ directions) ** 2
+    variance = (directions * (covariance @ directions)).sum(axis=0)
     # Runs that saw hardly a change scatter less than the changes that each probability predicts.
     signal = max(mean[1], 0) * len(sums) / weights.sum() * (1 - _FADING * (1 - grid))
     leverage = (weights**2 @ (series[0] - instrument) ** 2) / len(sums) ** 2
@@ -93,9 +89,7 @@ def update_probability(records: list[Record], counting: str, confidence: float) 
 
 
 def _terms(record: Record, counting: str) -> np.ndarray:
-    """For each pair of steps: its weight, the instrument, both y, and their shot noise
-    covariances.
-    """
+    """For each pair of steps: its weight, the instrument, both y, and their shot covariances."""
     survivors, shots = record.survivors, record.shots
     if counting == "fresh":
         kept = np.maximum(survivors, 0.5)

@@ -39,19 +39,15 @@ def _iterate(q: np.ndarray, odds: np.ndarray, update: float, marks: np.ndarray) 
             mixed = (1 - update) * (variances[i] + update * gap**2) + update * variance
             means[i], variances[i] = q[i] * (means[i] - update * gap), q[i] ** 2 * mixed
             total += odds[i] * (means[i] - means[0])
-        mean, variance = (
-            means[0] + total if means[0] < 2 * (means[0] + total) else (odds * means).sum(),
-            0.0,
-        )
+        mean = means[0] + total if means[0] < 2 * (means[0] + total) else (odds * means).sum()
+        variance = 0.0
         for i in range(len(q)):
             variance += odds[i] * (variances[i] + (means[i] - mean) ** 2)
         accumulated += math.sqrt(variance)
         if step == marks[mark]:
-            result[0, mark], result[1, mark], result[2, mark] = (
-                mean,
-                math.sqrt(variance),
-                accumulated,
-            )
+            result[0, mark] = mean
+            result[1, mark] = math.sqrt(variance)
+            result[2, mark] = accumulated
             mark += 1
     return result
 

@@ -59,16 +59,12 @@ class Bins:
 def exact_distribution(
     decay: Decay, interval: Discrete, count: int, bins: Bins
 ) -> dict[str, np.ndarray]:
-    """By listing how often each interval occurs; with too many ways, by convolution on a
-    fine grid.
-    """
+    """By listing how often each interval occurs, or with too many ways by a fine convolution."""
     logs = decay.log_q(interval.values, zeros=True)
     if counts.ways(count, len(logs)) <= counts.MAX_WAYS:
         rows = counts.compositions(count, len(logs))
-        totals, weights = (
-            counts.totals(rows, logs),
-            np.exp(counts.log_probabilities(rows, interval.probabilities)),
-        )
+        totals = counts.totals(rows, logs)
+        weights = np.exp(counts.log_probabilities(rows, interval.probabilities))
         found = {"distribution": np.histogram(totals, bins.edges, weights=weights)[0]}
         order = np.argsort(totals)
         return found | (

@@ -69,10 +69,8 @@ def quenched(decay: Decay, interval: Distribution, count: int) -> Logarithm:
 
 def quenched_curve(decay: Decay, interval: Distribution, marks: np.ndarray) -> np.ndarray:
     """E[q^m] for each m, to about six digits."""
-    zeros, budget = (
-        isinstance(interval, Discrete),
-        min(_accuracy(decay).budget, 20_000_000 // len(marks)),
-    )
+    zeros = isinstance(interval, Discrete)
+    budget = min(_accuracy(decay).budget, 20_000_000 // len(marks))
     return interval.expect(
         lambda tau: np.exp(np.outer(decay.log_q(tau, zeros), marks)),
         decay.oscillation(int(marks[-1])),

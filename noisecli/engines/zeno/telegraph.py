@@ -39,10 +39,8 @@ class Telegraph:
         state, blocks = self.state, self.hamiltonians
         if power == 2:
             one = np.eye(len(state))
-            state, blocks = (
-                np.kron(state, state),
-                [np.kron(h, one) + np.kron(one, h) for h in blocks],
-            )
+            state = np.kron(state, state)
+            blocks = [np.kron(h, one) + np.kron(one, h) for h in blocks]
         generator = np.kron([[-1, 1], [1, -1]], np.eye(len(state) ** 2)) / self.switch_time + 0j
         for value, hamiltonian in enumerate(blocks):
             generator += np.kron(np.diag(np.arange(2) == value), _liouvillian(hamiltonian))

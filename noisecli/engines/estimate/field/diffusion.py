@@ -28,12 +28,12 @@ class Diffusion(Plant):
         basis = skfem.Basis(skfem.MeshTri(*arrays), skfem.ElementTriP1())
         self._mass = csr_array(mass.assemble(basis))
         flow = csr_array(laplace.assemble(basis))[self.free] * (diffusivity * dt)
-        self._free_mass = self._mass[self.free][:, self.free]
-        implicit = (self._free_mass + flow[:, self.free]).tocsc()
-        self._solve = splu(
+        self.free_mass = self._mass[self.free][:, self.free]
+        implicit = (self.free_mass + flow[:, self.free]).tocsc()
+        self.factors = splu(
             implicit, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        ).solve
-        self._inflow = -flow @ self._boundary
+        )
+        self.inflow = -flow @ self._boundary
         self.C, self._offset = csr_array((0, self.states)), np.zeros(0)
 
     def watched_at(self, positions: np.ndarray) -> "Diffusion":
@@ -47,11 +47,11 @@ class Diffusion(Plant):
 
     def next(self, x: np.ndarray) -> np.ndarray:
         """A x + b, for (n,) states or their (n, k) columns."""
-        return self._solve(((self._free_mass @ x).T + self._inflow).T)
+        return self.factors.solve(((self.free_mass @ x).T + self.inflow).T)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         """Aᵀ y."""
-        return self._free_mass @ self._solve(y)
+        return self.free_mass @ self.factors.solve(y)
 
     def outputs(self, x: np.ndarray) -> np.ndarray:
         return (self.C @ x.T).T + self._offset

@@ -41,10 +41,8 @@ class FieldSettings(ScoredSettings):
 
     @model_validator(mode="after")
     def _parts_fit(self, info: ValidationInfo) -> Self:
-        given, sensors = (
-            self.estimator,
-            self.sensors.place(self.field.mesh, np.random.default_rng(0))[1],
-        )
+        given = self.estimator
+        sensors = self.sensors.place(self.field.mesh, np.random.default_rng(0))[1]
         if self.data is None:
             self._check_simulation()
         else:
@@ -170,7 +168,8 @@ class Layout:
 
     def estimator(self, method: str) -> Estimator:
         from noisecli.engines.estimate.baselines import OpenLoop
-        from noisecli.engines.estimate.field.filters import FastFilter, FullFilter, LocalModel
+        from noisecli.engines.estimate.field.filters import FastFilter, FullFilter
+        from noisecli.engines.estimate.horizon.walks import LocalModel
 
         given, plant, sensors = self.settings.estimator, self.plant, self.sensors
         prior = on_points(given.prior, plant.mesh.points[plant.free])

@@ -7,12 +7,10 @@ cost ½αᵀKα. The dense algebra has the size of z, however many vertices ther
 """
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from noisecli.engines.estimate.field.diffusion import Diffusion
-from noisecli.engines.estimate.horizon.penalties import all_derivatives
-
-MAX_ITERATIONS = 300
+from noisecli.engines.estimate.field.stepping import Stepper
+from noisecli.engines.estimate.horizon.dense import add_rows
 
 
 class ReducedWindow:
@@ -37,78 +35,35 @@ class ReducedWindow:
             disturbed[start : start + p, p:] = disturbed[before, :-p] + overlap[before, :-p]
         self.covariance = overlap / arrival_weight + disturbed / process_weight
         """K. A window that is not yet full has its leading block."""
+        # What each α adds, through the second state, to the outputs of the model run from there.
+        self._handed_on = overlap[:, p:] / arrival_weight
+        self._handed_on[p:] += overlap[:-p, :-p] / process_weight
+        self._stepper, self._sensors = Stepper(plant), p
 
-    def free_outputs(self, prior: np.ndarray, length: int) -> np.ndarray:
-        """z̄, flat, the oldest sample first."""
-        size = length * self.plant.C.shape[0]
-        return self._seen[:size] @ prior + self._offset[:size]
+    def free_outputs(self, prior: np.ndarray) -> np.ndarray:
+        """z̄ of a full window, flat, the oldest sample first."""
+        return self._seen @ prior + self._offset
 
-    def states(self, prior: np.ndarray, alpha: np.ndarray) -> np.ndarray:
-        """The window's (length, n) states for (length, p) coefficients."""
-        later = np.zeros((len(alpha), alpha.size))  # Row k holds α from sample k on.
-        for k in range(len(alpha)):
-            later[k, : alpha[k:].size] = alpha[k:].ravel()
-        pulls = later @ self._seen[: alpha.size]
-        states = pulls / self._process
-        states[0] = prior + pulls[0] / self._arrival
-        for k in range(1, len(alpha)):
-            states[k] += self.plant.next(states[k - 1])
-        return states
+    def slide(
+        self, prior: np.ndarray, free: np.ndarray, alpha: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The next window's prior, which is this one's second state, and its z̄."""
+        p, first = self._sensors, prior.copy()
+        add_rows(self._seen, alpha / self._arrival, first)
+        second = self._stepper.next(first[:, None])[:, 0]
+        add_rows(self._seen, alpha[p:] / self._process, second)
+        free = np.concatenate([free[p:], self._seen[-p:] @ second + self._offset[-p:]])
+        add_rows(self._handed_on, alpha, free[:-p])
+        return second, free
 
+    def last_states(self, priors: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+        """x̂(t | t) for up to a pack of equally long windows, which are the rows of all three."""
 
-def most_probable(
-    covariance: np.ndarray,
-    terms: tuple[np.ndarray, np.ndarray],
-    room: tuple[np.ndarray, np.ndarray],
-    alpha: np.ndarray,
-) -> tuple[np.ndarray, bool]:
-    """Minimise ½αᵀKα + Σ penalty(z̄ + Kα) by Newton's method, from `alpha`.
+        def pulls(first: int) -> np.ndarray:
+            rows = np.flatnonzero(alphas[:, first:].any(axis=0))
+            return (alphas[:, first + rows] @ self._seen[rows]).T
 
-    `terms` are the penalties' kinds and gains, and `room` is z̄ − low and high − z̄.
-    """
-    kinds, gains = terms
-    moved = covariance @ alpha
-    a, b = gains * (room[0] + moved), gains * (room[1] - moved)
-    for _ in range(MAX_ITERATIONS):
-        slope, curvature = all_derivatives(kinds, a, b)
-        residual = alpha + gains * slope
-        # Readings that are already certain have no curvature, and drop out of the solve.
-        active = np.flatnonzero(curvature * gains**2 * covariance.diagonal() > 1e-14)
-        root = gains[active] * np.sqrt(curvature[active])
-        system = root[:, None] * covariance[np.ix_(active, active)] * root + np.eye(len(active))
-        step = -residual
-        try:
-            factors = cho_factor(system, check_finite=False)
-        except np.linalg.LinAlgError:
-            return alpha, False
-        step[active] += root * cho_solve(
-            factors, root * (covariance @ residual)[active], check_finite=False
-        )
-        along = covariance @ step
-        if (
-            np.abs(gains * along)[np.minimum(a, b) - np.abs(gains * along) < 74].max(initial=0)
-            < 1e-6
-        ):
-            return alpha + step, True
-        size = _line_search(kinds, a, b, gains * along, along @ alpha, along @ step)
-        alpha, a, b = alpha + size * step, a + size * gains * along, b - size * gains * along
-    return alpha, False
-
-
-def _line_search(
-    kinds: np.ndarray, a: np.ndarray, b: np.ndarray, rate: np.ndarray, offset: float, rise: float
-) -> float:
-    def slope(size: float) -> float:
-        return (
-            offset
-            + size * rise
-            + all_derivatives(kinds, a + size * rate, b - size * rate)[0] @ rate
-        )
-
-    enough, low, high, size = -0.1 * slope(0), 0.0, np.inf, 1.0
-    for _ in range(100 if enough > 0 else 0):
-        if abs(found := slope(size)) <= enough:
-            break
-        low, high = (size, high) if found < 0 else (low, size)
-        size = min(2 * size, (low + high) / 2)
-    return size
+        states = priors.T + pulls(0) / self._arrival
+        for first in range(self._sensors, alphas.shape[1], self._sensors):
+            states = self._stepper.next(states) + pulls(first) / self._process
+        return states.T

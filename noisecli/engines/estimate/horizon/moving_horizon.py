@@ -91,10 +91,8 @@ class MovingHorizon(Estimator):
         if self.method == "mhmap":
             kinds, gains = self.sensors.likelihoods()
         else:
-            kinds, gains = (
-                np.full(p, HINGE),
-                np.sqrt(self.sensors.for_each(sensor_weight, "sensor_weight")),
-            )
+            kinds = np.full(p, HINGE)
+            gains = np.sqrt(self.sensors.for_each(sensor_weight, "sensor_weight"))
         if not np.isfinite(gains).all():
             raise ValueError("sensor_weight must be finite; for a hard limit, use the noise bound")
         linear = isinstance(plant, LinearPlant)
@@ -131,19 +129,14 @@ class MovingHorizon(Estimator):
 
     def _take(self, samples: Samples) -> Track:
         before = self._length
-        rows, status = self._slide(samples, keep_outputs=False)
+        rows, status = self._slide(samples)
         # Sample k leaves the window, and so is final, at the step k + horizon.
         final = rows.oldest[max(self.horizon - before, 0) :]
         smoothed = np.concatenate([final[:-1], self._window.x[: self._length]])
         return Track(rows.newest, status, smoothed, rows.std if self._has_std else None)
 
-    def window_outputs(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-        """Take in T samples; return (T, horizon + 1, p) outputs over each window, and statuses."""
-        rows, status = self._slide(samples, keep_outputs=True)
-        return rows.outputs, status
-
-    def _slide(self, samples: Samples, keep_outputs: bool) -> tuple[sliding.Rows, np.ndarray]:
-        rows, window, work = self._rows(samples, keep_outputs), self._window, self._work
+    def _slide(self, samples: Samples) -> tuple[sliding.Rows, np.ndarray]:
+        rows, window, work = self._rows(samples), self._window, self._work
         if self._nonlinear is None and self._constrained is None:
             self._length = sliding.advance(
                 window, work, self._pulls, self._belief, self._length, self._arrival, rows
@@ -170,7 +163,7 @@ class MovingHorizon(Estimator):
             return 0.0
         return 2 * (self._constrained.violations(length) @ self._constrained.multipliers).sum()
 
-    def _rows(self, samples: Samples, keep_outputs: bool) -> sliding.Rows:
+    def _rows(self, samples: Samples) -> sliding.Rows:
         count, n, p = len(samples.times), self.plant.states, self.sensors.count
         low, high, crossed = [samples.low], [samples.high], np.empty((count, 0))
         if self.method == "mhmap":
@@ -196,7 +189,6 @@ class MovingHorizon(Estimator):
             oldest=np.empty((count, n)),
             std=np.empty((count * self._has_std, n)),
             converged=np.ones(count, bool),
-            outputs=np.zeros((count * keep_outputs, self.horizon + 1, p)),
         )
 
     def _crossings(self, samples: Samples) -> np.ndarray:

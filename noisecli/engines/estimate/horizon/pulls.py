@@ -19,7 +19,7 @@ from noisecli.engines.estimate.horizon.penalties import HINGE, LOGISTIC, bends, 
 from noisecli.engines.estimate.horizon.sweep import absorb
 from noisecli.engines.estimate.horizon.window import Window, Work, flat
 
-_MAX_ENTRIES = 2**20
+_MAX_ENTRIES = 2**22
 _MAX_GROWTH = 30.0
 """Of an unstable mode over the window. It costs as many times the rounding."""
 _LEAST_PIVOT = 1e-5
@@ -51,7 +51,7 @@ def pulls_for(window: Window) -> Pulls:
     return Pulls(*tables, *scratch)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=2)
 def _tables(stages: int, n: int, *matrices: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     A, C, process = (np.frombuffer(own).reshape(-1, n) for own in matrices)
     if stages * np.log(max(np.abs(np.linalg.eigvals(A)).max(), 1)) > np.log(_MAX_GROWTH):
@@ -141,10 +141,8 @@ def _gather(window: Window, pulls: Pulls, length: int, least: float) -> int:
         gain, kind = window.gain[sensor], window.kind[sensor]
         for k in range(length):
             i = k * p + sensor
-            a, b = (
-                gain * (z[1, i] - window.low[k, sensor]),
-                gain * (window.high[k, sensor] - z[1, i]),
-            )
+            a = gain * (z[1, i] - window.low[k, sensor])
+            b = gain * (window.high[k, sensor] - z[1, i])
             slope, curvature = derivatives(kind, a, b)
             if curvature * gain**2 > least:
                 if m == len(pulls.active):
@@ -220,9 +218,8 @@ def _settles(window: Window, z: np.ndarray, length: int) -> bool:
             if not abs(new) * gain < 1e9:
                 return False
             # A hinge that sits on its corner can flip for ever, by rounding alone.
-            if bends(kind, a, b, gain * (new - old)) and abs(new - old) > 4e-15 * _largest(
-                z, sensor, p
-            ):
+            move = new - old
+            if bends(kind, a, b, gain * move) and abs(move) > 4e-15 * _largest(z, sensor, p):
                 return False
     return True
 

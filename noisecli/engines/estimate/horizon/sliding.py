@@ -27,7 +27,6 @@ class Rows(NamedTuple):
     oldest: np.ndarray
     std: np.ndarray  # (T or 0, n)
     converged: np.ndarray
-    outputs: np.ndarray  # (T or 0, stages, sensors), oldest first
 
 
 @in_place
@@ -77,11 +76,6 @@ def record(window: Window, work: Work, belief: Belief, length: int, rows: Rows, 
         deviations(window, belief, length, rows.std[t])
         for j in range(window.x.shape[1]):
             rows.converged[t] &= np.isfinite(rows.std[t, j])
-    if len(rows.outputs):
-        evaluate(window, work, length, window.sensors)
-        for k in range(length):
-            for sensor in range(window.sensors):
-                rows.outputs[t, k, sensor] = work.at.z[k, sensor]
 
 
 @inner

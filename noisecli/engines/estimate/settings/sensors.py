@@ -56,11 +56,12 @@ class SensorsSection(Section):
     def build(self, system: SystemSection) -> Sensors:
         with at("thresholds"):
             try:
-                thresholds = self.for_each(self.thresholds, system)
+                formulas = self.for_each(self.thresholds, system)
             except ValueError as error:
                 raise ValueError(
                     f"{error}. A quantiser's thresholds go in a list of their own"
                 ) from None
+            thresholds = [[formula.or_constant() for formula in own] for own in formulas]
         with at("noise"):
             return Sensors(thresholds, self.noise and self.for_each(self.noise, system))
 
