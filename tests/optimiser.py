@@ -1,15 +1,17 @@
 """The moving-horizon estimators written out plainly, with SciPy's general optimisers."""
 
+from functools import cache
+
 import mpmath as mp
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special
 
 
 def interval_costs(z, low, high, noise):
-    """−ln P(low ≤ z + noise < high), for a symmetric frozen SciPy distribution."""
+    """−ln P(low ≤ z + noise < high), given the logarithm of a symmetric distribution function."""
     a, b = np.minimum(z - low, high - z), np.maximum(z - low, high - z)
-    near = noise.logcdf(a)
-    return -near - np.log1p(-np.exp(noise.logcdf(-b) - near))
+    near = noise(a)
+    return -near - np.log1p(-np.exp(noise(-b) - near))
 
 
 def window_cost(x, problem, prior, u, levels, edges):
@@ -43,10 +45,12 @@ def window_cost(x, problem, prior, u, levels, edges):
 def optimise(problem, prior, u, levels, edges):
     shape = len(levels), len(prior)
 
+    @cache
+    def both(point):
+        return window_cost(np.reshape(point, shape), problem, prior, u, levels, edges)
+
     def part(index):
-        return lambda flat: window_cost(flat.reshape(shape), problem, prior, u, levels, edges)[
-            index
-        ]
+        return lambda flat: both(tuple(flat))[index]
 
     found = optimize.minimize(
         part(0),
@@ -72,7 +76,7 @@ def track(problem, prior, horizon, u, levels, edges):
 
 
 def noise_of(kind, scale):
-    return (stats.norm if kind == "normal" else stats.logistic)(0, scale)
+    return lambda v: (special.log_ndtr if kind == "normal" else special.log_expit)(v / scale)
 
 
 @mp.workdps(60)

@@ -52,42 +52,52 @@ def gmres(
 ) -> Solution:
     """The y in start + Krylov space with apply(y) = target, to a residual of tolerance · ‖y‖.
 
-    A good preconditioner needs no long basis: it starts at `restart`, and grows when need be.
+    A good preconditioner needs neither a long basis nor all digits between restarts. With `restart`
+    the basis is that short and in single precision, which `apply` must then take too, for as long
+    as that converges well. The residual and the answer are always in double precision.
     """
     vector, spent, previous, smallest = start, 0, np.inf, 1.0
     most = min(basis_size(len(start)), limit)
-    basis = np.empty((min(restart or most, most) + 1, len(start)))
+    rough = restart is not None and restart < most
+    basis = np.empty((min(restart or most, most) + 1, len(start)), "f4" if rough else "f8")
     while True:
         residual = target - apply(vector)
         size, goal = float(np.linalg.norm(residual)), tolerance * float(np.linalg.norm(vector))
         stalled = not size <= (0.5 if size < 1e3 * goal else 0.99) * previous
-        if len(basis) <= most and size > 10 * goal and size > 0.3 * previous:
-            stalled, basis = False, np.empty((min(3 * len(basis), most) + 1, len(start)))
+        if len(basis) <= most and size > (1 if rough else 10) * goal and size > 0.3 * previous:
+            basis = np.empty((min(3 * len(basis), most) + 1, len(start)))
+            stalled = rough = False
         if size <= goal or stalled or spent >= limit:
             break
         basis[0] = residual / size
-        triangle, reduced = _arnoldi(apply, basis, max(goal / size, 1e-13), len(basis) < 30 < most)
+        with np.errstate(all="ignore"):
+            triangle, reduced = _arnoldi(apply, basis, max(goal / size, 1e-4 if rough else 1e-13))
         if not len(reduced):
-            break
-        vector = vector + size * solve_triangular(triangle, reduced) @ basis[: len(reduced)]
+            if not rough:
+                break
+            previous = size
+            continue
+        weights = solve_triangular(triangle, reduced).astype(basis.dtype)
+        vector = vector + np.float64(size) * (weights @ basis[: len(reduced)])
         spent, previous = spent + len(reduced), size
         smallest = min(smallest, svdvals(triangle)[-1])
     return Solution(vector, residual, 1 / smallest)
 
 
-def _arnoldi(
-    apply: Operator, basis: np.ndarray, reduction: float, short: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _arnoldi(apply: Operator, basis: np.ndarray, reduction: float) -> tuple[np.ndarray, np.ndarray]:
     """Grow the basis until the residual has fallen by `reduction`; return R and Qᵀe₀."""
-    room = len(basis) - 1
+    room, rough = len(basis) - 1, basis.dtype == np.float32
     triangle, rotation = np.zeros((room, room)), np.zeros((room + 1, room + 1))
-    rotation[0, 0], steps, reduction = 1, 0, max(reduction, 1e-6 * short)
+    rotation[0, 0], steps = 1, 0
     while steps < room and abs(rotation[steps, 0]) > reduction:
+        if rough:  # This rounds to 0 what would become subnormal, which processors are slow at.
+            basis[steps] += 1e-20
+            basis[steps] -= 1e-20
         new = apply(basis[steps])
-        column, rest = orthogonalise(basis[: steps + 1], new, 1 if short else 2)
+        column, rest = orthogonalise(basis[: steps + 1], new, 1 if rough else 2)
         column = rotation[: steps + 1, : steps + 1] @ column
         pivot = np.hypot(column[-1], rest)
-        if not pivot > 1e-15:
+        if not 1e-15 < pivot < np.inf:
             break
         cos, sin = column[-1] / pivot, rest / pivot
         rotation[steps + 1, steps + 1] = 1

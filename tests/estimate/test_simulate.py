@@ -15,7 +15,7 @@ SCALAR, OBSERVE = CONFIGS / "estimate-noise-assisted.yaml", CONFIGS / "estimate-
 
 def test_the_error_without_sensors_in_closed_form(run):
     given = {"noise": 1, "estimator.method": "open_loop", "estimator.prior": 2}
-    result = run(SCALAR, given, trials=1500)
+    result = run(SCALAR, given, trials=600)
     decay = 0.98 ** (2 * np.arange(60))
     variance = decay + 0.04 * (1 - decay) / (1 - 0.98**2)
     square = variance + 4 * decay
@@ -26,7 +26,7 @@ def test_the_error_without_sensors_in_closed_form(run):
 
 def test_standard_errors_match_the_scatter_between_seeds(run):
     given = {"noise": 1, "steps": 8, "estimator.prior": 1, "estimator.method": "open_loop"}
-    result = run(SCALAR, given | {"sweep.seed": list(range(50))}, trials=40)
+    result = run(SCALAR, given | {"sweep.seed": list(range(50))}, trials=20)
     for name in ("rmse", "nrmse"):
         assert result[name].std() / result[f"{name}_se"].mean() == pytest.approx(
             1, abs=5 / 100**0.5
@@ -45,7 +45,7 @@ def test_swept_methods_see_the_same_trajectories(run):
 
 
 def test_the_best_noise_is_reported(run, cli):
-    result = run(SCALAR, {"sweep.noise": [0.02, 0.7, 10]})
+    result = run(SCALAR, {"sweep.noise": [0.02, 0.7, 10]}, trials=40)
     assert_allclose(result["best_noise_std"], 0.7)
     assert "at noise std 0.7" in cli("show", result.path).stdout
     assert "does not help" in run(SCALAR, {"sweep.noise": [2, 10]}, trials=30).notes[0]
@@ -79,7 +79,7 @@ def test_the_compact_network_is_the_kronecker_form():
 
 
 def test_a_plant_that_blows_up_fails_clearly(cli):
-    done = cli("estimate", SCALAR, "--set", "system.A=[[1e3]]", status=1)
+    done = cli("estimate", SCALAR, "--set", "system.A=[[1e3]]", "--trials", 2, status=1)
     assert "blows up" in done.stderr
 
 

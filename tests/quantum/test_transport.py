@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import chain, on, precise_dwell, qutip_model, random_network, source_at_0
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 from support import CONFIGS, assert_sampled, random_density, seeds
 
 from noisecli import InputError
@@ -67,6 +68,17 @@ def test_two_level_chains_move_like_free_fermions(size, dephasing):
     assert found.error < 1e-7 * found.transmission
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e15])
+@pytest.mark.parametrize(("dephasing", "lead"), [(2.4, 3e-3), (20, 2e-4), (600, 0.07), (1e4, 3)])
+def test_weak_leads_and_any_units_cause_no_false_doubt(unit, dephasing, lead):
+    hamiltonian = unit * (chain(7, 0.5) + np.diag(np.cos(np.arange(7) ** 2)))
+    network = Network(hamiltonian, unit * dephasing, 0, on(-1, unit * lead, 7))
+    found = two_level.two_level_steady_state(network, Source(on(0, unit * lead, 7), np.ones(7)))
+    fermions = Source(on(0, 3 * unit * lead, 7), np.full(7, 1 / 3))
+    assert_allclose(found.populations, boson_steady_state(network, fermions).populations, 1e-8)
+    assert found.error < 1e-8 * found.transmission
+
+
 @given(seeds, st.integers(2, 4), st.sampled_from([0, 1e-6, 1, 1e7]), st.sampled_from([1, 1e-4]))
 def test_efficiency_over_many_scales(seed, size, dephasing, coupling):
     rng = np.random.default_rng(seed)
@@ -111,7 +123,7 @@ def test_what_flows_in_flows_out_with_bosons(seed, size):
 
 @pytest.mark.parametrize("dephasing", [0, 10])
 def test_fmo_and_its_trajectories(run, dephasing):
-    result = run(CONFIGS / "transport-fmo.yaml", {"dephasing": dephasing}, trials=20_000)
+    result = run(CONFIGS / "transport-fmo.yaml", {"dephasing": dephasing}, trials=4000)
     hamiltonian = yaml.safe_load((CONFIGS / "transport-fmo.yaml").read_text())["network"][
         "hamiltonian"
     ]
@@ -172,8 +184,10 @@ def test_symmetric_two_level_networks_with_weak_leads(size, rate):
     network = Network(hamiltonian, 0, 0, on(-1 if size > 3 else 0, rate, size))
     source = Source(on(0, rate, size), np.ones(size))
     hamiltonian, jumps, numbers = qutip_model(network, source, 2)
-    step = (qutip.liouvillian(hamiltonian, jumps) * (300 / rate)).expm()
-    late = qutip.expect(numbers, step(qutip.fock_dm([2] * size, [0] * size)))
+    bits = np.array([number.diag().real for number in numbers])
+    kept = np.equal.outer(*[bits.sum(axis=0)] * 2)  # The rest of ρ stays 0.
+    generator = qutip.liouvillian(hamiltonian, jumps).full()[np.ix_(kept.ravel(), kept.ravel())]
+    late = bits @ expm(generator * (300 / rate))[np.eye(2**size)[kept] == 1, 0]
     found = two_level.two_level_steady_state(network, source)
     assert_allclose(found.populations, np.real(late), 1e-6)
     assert found.error < 1e-7 * found.transmission

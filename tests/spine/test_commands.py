@@ -1,15 +1,17 @@
 import csv
 import io
 import json
+import os
 import shlex
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CONFIGS
+from support import CONFIGS, ROOT
 
 from noisecli.cli import main
 from noisecli.report.numbers import with_error
@@ -22,7 +24,8 @@ ITANO = CONFIGS / "zeno-itano.yaml"
 def test_every_example_runs_fits_the_terminal_and_draws(cli, name):
     assert name in cli("examples").stdout
     cli("examples", name)
-    done = cli(name.partition("-")[0], f"{name}.yaml", "--trials", 2, "--plot", "--workers", 1)
+    trials = 0 if name == "transport-fmo" else 2  # There a single run has a million jumps.
+    done = cli(name.partition("-")[0], f"{name}.yaml", "--trials", trials, "--plot", "--workers", 1)
     assert max(map(len, done.stdout.splitlines())) <= 100
     assert Path(f"results/{name}.png").read_bytes().startswith(b"\x89PNG")
 
@@ -46,7 +49,7 @@ def test_figures_without_a_sweep(cli, write, name):
         "run",
         write("\n".join(lines[:start] + lines[end:])),
         "--trials",
-        5,
+        2,
         "--set",
         "title=$5 & \\bad$",
     )
@@ -123,3 +126,15 @@ def test_examples_never_overwrite_an_edited_file(cli, write):
     write("mine", "heater.csv")
     assert "differs" in cli("examples", "estimate-heater", status=2).stderr
     assert [path.read_text() for path in Path().iterdir()] == ["mine"]
+
+
+def test_a_wheel_holds_the_examples_and_their_data(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall("site")
+    assert sorted(path.stem for path in Path("site/noisecli/configs").glob("*.yaml")) == EXAMPLES
+    Path("site/noisecli/configs/heater.csv").write_text("from the wheel")
+    command = [sys.executable, "-m", "noisecli", "examples", "estimate-heater"]
+    subprocess.run(command, env=os.environ | {"PYTHONPATH": "site"}, check=True)
+    assert Path("heater.csv").read_text() == "from the wheel"

@@ -70,10 +70,11 @@ def test_the_figures_page(cli, write):
 
 
 def test_make_builds_a_figure_once_and_again_after_an_edit(newcomer):
-    make = f"{newcomer} QUICK=1 figures-heat"
-    shell(make)
-    assert "noisecli run" not in shell(make)
-    again = shell(f"{make} -n -W configs/thesis/heat-slope.yaml")
+    make, picture = f"{newcomer} QUICK=1", "results/quick/heat-slope.png"
+    assert shell(f"{make} -n figures-heat").count("noisecli run") == 3
+    shell(f"{make} {picture}")
+    assert "heat-slope" not in shell(f"{make} -n figures-heat")
+    again = shell(f"{make} -n -W configs/thesis/heat-slope.yaml {picture}")
     assert re.findall(r"noisecli run (\S+)", again) == ["configs/thesis/heat-slope.yaml"]
 
 

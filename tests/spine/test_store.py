@@ -121,7 +121,7 @@ def test_a_failed_run_leaves_the_old_store(cli):
     scenario = CONFIGS / "estimate-noise-assisted.yaml"
     cli("estimate", scenario, "--trials", 2, "-o", "a.h5")
     content = Path("a.h5").read_bytes()
-    cli("estimate", scenario, "--set", "system.A=[[1e3]]", "-o", "a.h5", status=1)
+    cli("estimate", scenario, "--set", "system.A=[[1e3]]", "--trials", 2, "-o", "a.h5", status=1)
     assert [path.read_bytes() for path in Path().iterdir() if path.is_file()] == [content]
 
 

@@ -144,16 +144,24 @@ class Channel:
             states = stage.evolve(states)
         return states
 
-    def transitions(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """[i, k] = ⟨k| Φ(|i⟩⟨i|) |k⟩, for any columns of `starts` and `ends`."""
+    def transitions(
+        self, starts: np.ndarray, ends: np.ndarray, mixtures: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """[i, k] = ⟨k| Φ(|i⟩⟨i|) |k⟩, for any columns of `starts` and `ends`.
+
+        Also Φ(Σ wᵢ |i⟩⟨i|) for each row w of `mixtures`, which takes no further evolution.
+        """
         if len(self.stages) == 1 and isinstance(stage := self.stages[0], KrausStage):
-            return np.asarray(sum(np.abs(dagger(ends) @ k @ starts) ** 2 for k in stage.kraus)).T
+            table = np.asarray(sum(np.abs(dagger(ends) @ k @ starts) ** 2 for k in stage.kraus))
+            return table.T, self.evolve(starts * mixtures[:, None] @ dagger(starts))
         rows, step = [], max(_CHUNK_ENTRIES // len(starts) ** 2, 1)
+        images = np.zeros((len(mixtures), *starts.shape), complex)
         for first in range(0, len(starts), step):
             vectors = starts.T[first : first + step]
             states = self.evolve(vectors[:, :, None] * vectors[:, None].conj())
             rows.append((ends.conj() * (states @ ends)).sum(axis=1).real)
-        return np.maximum(np.vstack(rows), 0)
+            images += np.tensordot(mixtures[:, first : first + step], states, 1)
+        return np.maximum(np.vstack(rows), 0), images
 
     def sample(self, rng: np.random.Generator, vectors: np.ndarray) -> np.ndarray:
         """One trajectory from each row."""

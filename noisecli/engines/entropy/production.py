@@ -106,9 +106,15 @@ class Process:
     weights: np.ndarray
 
     @cached_property
+    def _evolved(self) -> tuple[np.ndarray, np.ndarray]:
+        """The transitions, and the images of the identity and of the measured state."""
+        mixtures = np.array([np.ones(len(self.weights)), self.weights])
+        return self.channel.transitions(self.starts, self.last.vectors, mixtures)
+
+    @property
     def transitions(self) -> np.ndarray:
         """Between single basis vectors."""
-        return self.channel.transitions(self.starts, self.last.vectors)
+        return self._evolved[0]
 
     def _gathered(self, fine: np.ndarray) -> np.ndarray:
         return self.last.gather(self.first.gather(fine).T).T
@@ -120,8 +126,7 @@ class Process:
     @cached_property
     def excess(self) -> float:
         """How far the channel is from unital."""
-        one = np.eye(len(self.starts))
-        return float(np.abs(self.channel.evolve(one[None] + 0j)[0] - one).max())
+        return float(np.abs(self._evolved[1][0] - np.eye(len(self.starts))).max())
 
     @property
     def unital(self) -> bool:
@@ -150,9 +155,8 @@ class Process:
             if not values[0] > 1e-9 * values[-1] + 1e6 * error * values[-1]:
                 return None
             root, inverse = ((vectors * values**power) @ dagger(vectors) for power in (0.5, -0.5))
-            reversed_transitions = self.channel.transitions(
-                root @ self.starts, inverse @ self.last.vectors
-            )
+            ends, none = inverse @ self.last.vectors, np.empty((0, len(values)))
+            reversed_transitions = self.channel.transitions(root @ self.starts, ends, none)[0]
         return self._gathered(reversed_transitions) * self.joint.sum(axis=0) / self.last.rank
 
     @cached_property
@@ -189,8 +193,7 @@ class Process:
 
     def relative_entropy(self) -> float:
         """S(ρ_fin ‖ ρ_T), between the states before and after the last measurement."""
-        final = self.channel.evolve((self.starts * self.weights @ dagger(self.starts))[None])[0]
-        values, found = np.linalg.eigvalsh(final), self.joint.sum(axis=0)
+        values, found = np.linalg.eigvalsh(self._evolved[1][1]), self.joint.sum(axis=0)
         values, seen = values[values > 0], found > 0
         return max(
             values @ np.log(values) - found[seen] @ np.log(found[seen] / self.last.rank[seen]), 0.0

@@ -10,6 +10,7 @@ from noisecli.engines.transport.sectors import sectors_of
 
 # The entries of a lower and a higher block, the rate downwards, and the rate upwards.
 Flip = tuple[np.ndarray, np.ndarray, float, float]
+Factor = np.ndarray | csr_array
 
 
 def to_real(matrix: np.ndarray) -> np.ndarray:
@@ -38,8 +39,8 @@ def is_sparse(matrix: np.ndarray) -> bool:
     return len(matrix) > 60 and int(np.count_nonzero(matrix)) < 0.07 * matrix.size
 
 
-def _compact(matrix: np.ndarray) -> np.ndarray | csr_array:
-    return csr_array(matrix) if is_sparse(matrix) else matrix.copy()
+def _compact(matrix: np.ndarray) -> Factor:
+    return csr_array(matrix) if is_sparse(matrix) else matrix
 
 
 class Liouvillian:
@@ -66,9 +67,7 @@ class Liouvillian:
             unlike = (n * dephasing) @ (1 - n).T
             self.damping.append(rate + n @ dephasing)
             self.decay.append((rate[:, None] + rate + unlike + unlike.T) / 2)
-        self._parts = [
-            (_compact(h.real), _compact(h.imag) if h.imag.any() else None) for h in hamiltonians
-        ]
+        self._factors: dict[np.dtype, tuple[csr_array, list[list[Factor]]]] = {}
         starts = zip(self.edges, self.sizes, strict=False)
         self.diagonal = np.concatenate([start + np.arange(n) * (n + 1) for start, n in starts])
         self._counts = np.vstack(occupations)
@@ -114,16 +113,25 @@ class Liouvillian:
         rows, columns, rates = map(np.concatenate, zip(*entries, strict=True))
         return csr_array((rates, (rows.astype(np.int32), columns.astype(np.int32))))
 
+    def _factors_in(self, kind: np.dtype) -> tuple[csr_array, list[list[Factor]]]:
+        """The incoherent part, and each block's Re H and, if there is one, Im H."""
+        if kind not in self._factors:
+            parts = ([h.real, h.imag] if h.imag.any() else [h.real] for h in self.hamiltonians)
+            coherent = [[_compact(part.astype(kind)) for part in own] for own in parts]
+            self._factors[kind] = self._incoherent.astype(kind, copy=False), coherent
+        return self._factors[kind]
+
     def apply(self, vector: np.ndarray) -> np.ndarray:
-        """dρ/dt."""
-        result = self._incoherent @ vector
-        for change, block, (real, imaginary) in zip(
-            self.blocks(result), self.blocks(vector), self._parts, strict=True
+        """dρ/dt, in the vector's precision."""
+        incoherent, coherent = self._factors_in(vector.dtype)
+        result = incoherent @ vector
+        for change, block, (real, *rest) in zip(
+            self.blocks(result), self.blocks(vector), coherent, strict=True
         ):
             flipped = np.ascontiguousarray(block.T)
             turned = real @ block
             change -= real @ flipped
-            if imaginary is not None:
+            for imaginary in rest:
                 turned += imaginary @ flipped
                 change += imaginary @ block
             change += turned.T

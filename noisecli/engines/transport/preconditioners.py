@@ -1,5 +1,7 @@
 """Approximate inverses of shift − L."""
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
@@ -58,23 +60,29 @@ def incoherent_hopping(liouvillian: Liouvillian, shift: float) -> Operator:
     rates[np.diag_indices_from(rates)] += shift + 1e-13 * rates.diagonal()
     if liouvillian.flips and not shift:
         rates[0, 0] *= 2  # The rate equation is singular. A slow leak from the vacuum mends that.
-    factors = lu_factor(rates, overwrite_a=True, check_finite=False)
+    triangles, pivots = lu_factor(rates, overwrite_a=True, check_finite=False)
     entries, first, second, couplings, link_gains = map(np.concatenate, zip(*links, strict=True))
     # For a linked pair: the flow that its entry carries, and the entry that a difference drives.
     carried, driven = couplings.imag - couplings.real, to_real(1j * link_gains * couplings)
     real_gain = np.concatenate([gain.real.ravel() for gain in gains])
-    turns = [gain.imag.copy() if gain.imag.any() else None for gain in gains]
+    turns = [gain.imag.copy() if gain.imag.any() else np.empty(0) for gain in gains]
+
+    @cache
+    def tables(kind: np.dtype) -> list[np.ndarray]:
+        return [own.astype(kind, copy=False) for own in (triangles, real_gain, *turns)]
 
     def solve(vector: np.ndarray) -> np.ndarray:
-        result = real_gain * vector
+        factors, gain, *own_turns = tables(vector.dtype)
+        result = gain * vector
         for own, block, turn in zip(
-            liouvillian.blocks(result), liouvillian.blocks(vector), turns, strict=True
+            liouvillian.blocks(result), liouvillian.blocks(vector), own_turns, strict=True
         ):
-            if turn is not None:
+            if turn.size:
                 own += turn * block.T
         flows = carried * result[entries]
         fed = np.bincount(first, flows, starts[-1]) - np.bincount(second, flows, starts[-1])
-        populations = lu_solve(factors, vector[liouvillian.diagonal] + fed, check_finite=False)
+        fed = (fed + vector[liouvillian.diagonal]).astype(vector.dtype)
+        populations = lu_solve((factors, pivots), fed, check_finite=False)
         result[entries] += driven * (populations[first] - populations[second])
         result[liouvillian.diagonal] = populations
         return result

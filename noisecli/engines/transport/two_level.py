@@ -86,9 +86,14 @@ def by_iterating(network: Network, liouvillian: Liouvillian) -> tuple[np.ndarray
     restart = RESTART if strongly_dephased(network) else None
     if not restart:
         tolerance = max(tolerance, _rounding(liouvillian, inverse, vacuum))
-    found = gmres(
-        lambda y: liouvillian.apply(inverse(y)), 0 * vacuum, vacuum, tolerance, restart=restart
-    )
+
+    def pinned(y: np.ndarray) -> np.ndarray:
+        """L keeps the trace, so this fixes that of y. Else y itself would pass for a slow mode."""
+        change = liouvillian.apply(inverse(y))
+        change[0] -= y[liouvillian.diagonal].sum()
+        return change
+
+    found = gmres(pinned, -vacuum, vacuum, tolerance, restart=restart)
     state = inverse(found.vector)
     trace = state[liouvillian.diagonal].sum()
     return state / trace, (found.error * np.abs(state) + np.abs(inverse(found.residual))) / trace
