@@ -1,5 +1,6 @@
 """Print the tables of docs/performance.md, or only their rows that hold one of the given words."""
 
+import os
 import sys
 
 from benchmarks import commands, contest, growth, runner
@@ -10,6 +11,7 @@ def wanted(label: str) -> bool:
     return not sys.argv[1:] or any(word.lower() in label.lower() for word in sys.argv[1:])
 
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Commands are timed with warm caches.
 for rows in (
     contest.table(CONTESTS, wanted),
     growth.table(wanted),

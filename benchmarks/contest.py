@@ -16,7 +16,7 @@ import numpy as np
 
 ROOT = Path(__file__).parents[1]
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_SECONDS, _LONG = 4.0, 30.0
+_SECONDS, _LONG = 6.0, 15.0
 
 
 class Answer(NamedTuple):
@@ -112,11 +112,14 @@ def in_words(seconds: float) -> str:
 def table(contests: list[Contest], wanted: Callable[[str], bool]) -> Iterator[str]:
     yield "| work | peer | ours | peer's | ratio | goal | MB, ours | MB, peer | compiling |"
     yield "|---|---|---:|---:|---:|---:|---:|---:|---:|"
+    timed: dict[str, list[Timing]] = {}
     for index, contest in enumerate(contests):
         if not wanted(f"{contest.work} {contest.peer_name}"):
             continue
         with tempfile.TemporaryDirectory() as cache:
-            cold, ours, peer = (_in_own_process(index, s, cache) for s in ("ours", "ours", "peer"))
+            if contest.work not in timed:
+                timed[contest.work] = [_in_own_process(index, "ours", cache) for _ in range(2)]
+            (cold, ours), peer = timed[contest.work], _in_own_process(index, "peer", cache)
         a, b = ours.answer, peer.answer
         allowed = contest.tolerance * np.abs(a.value).max() + 5 * np.hypot(a.error, b.error)
         if not np.all((gap := np.abs(a.value - b.value)) <= allowed):

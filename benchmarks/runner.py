@@ -17,7 +17,7 @@ from noisecli.runner.plan import make_plan
 from noisecli.runner.units import chunks
 
 PROGRAM, TABLE = str(Path(sys.executable).with_name("noisecli")), str(CONFIGS / "zeno-table.yaml")
-CHAIN, TRIALS = str(CONFIGS / "zeno-chain.yaml"), 15_000_000
+CHAIN, LONG_SECONDS = str(CONFIGS / "zeno-chain.yaml"), 40
 Row = tuple[str, str, str]
 
 
@@ -41,12 +41,14 @@ def start_up() -> Iterator[Row]:
 
 
 def long_run() -> Iterator[Row]:
-    command = PROGRAM, "zeno", CHAIN, "--workers=1", f"--trials={TRIALS}"
-    seconds(*command, "--trials=100")
+    command = PROGRAM, "zeno", CHAIN, "--workers=1"
+    idle = seconds(*command, "--trials=100", repeats=2)
+    trials = round(LONG_SECONDS * 5e5 / (seconds(*command, "--trials=5e5") - idle))
+    command = *command, f"--trials={trials}"
 
     def halves() -> float:
         with ThreadPoolExecutor() as pool:
-            return max(pool.map(lambda _: seconds(*command, f"--trials={TRIALS // 2}"), range(2)))
+            return max(pool.map(lambda _: seconds(*command, f"--trials={trials // 2}"), range(2)))
 
     turns = [(seconds(*command), seconds(*command, "--workers=2"), halves()) for _ in range(3)]
     one, two, apart = np.median(turns, axis=0)

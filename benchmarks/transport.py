@@ -77,7 +77,7 @@ def sparse_lu(sites: int = 300) -> Work:
     return work
 
 
-def qutip_disorder(sites: int = 7, draws: int = 2000) -> Work:
+def qutip_disorder(sites: int = 7, draws: int = 500) -> Work:
     """One boson, sent again from an extra level. The dissipators are built once, and are dense."""
     import qutip
 

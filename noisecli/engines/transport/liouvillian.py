@@ -1,6 +1,7 @@
 """Master equations on real vectors, which hold Re ρ + Im ρ for each Hermitian block of ρ."""
 
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,7 +11,7 @@ from noisecli.engines.transport.sectors import sectors_of
 
 # The entries of a lower and a higher block, the rate downwards, and the rate upwards.
 Flip = tuple[np.ndarray, np.ndarray, float, float]
-Factor = np.ndarray | csr_array
+Factor: TypeAlias = np.ndarray | csr_array
 
 
 def to_real(matrix: np.ndarray) -> np.ndarray:

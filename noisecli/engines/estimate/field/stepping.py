@@ -24,14 +24,15 @@ class Stepper:
         matrix = sparse.block_array([forwards, backwards], format="csr")
         targets = np.r_[n + np.arange(n), columns[::-1]]
         places = matrix.indptr, WIDTH * matrix.indices, WIDTH * targets
-        self._list = *(own.astype(np.uint32) for own in places), matrix.data
+        self._starts, self._sources, self._targets = (own.astype(np.uint32) for own in places)
+        self._weights = matrix.data
         self._buffer = aligned(np.ones((2 * n + 1, WIDTH)))
 
     def next(self, states: np.ndarray) -> np.ndarray:
         """A x + b for each of up to WIDTH columns."""
         own = self._buffer[: len(states), : states.shape[1]]
         own[...] = states
-        _assign(*self._list, self._buffer)
+        _assign(self._starts, self._sources, self._targets, self._weights, self._buffer)
         return own.copy()
 
 
