@@ -1,5 +1,7 @@
 """How the program ends: messages in place of tracebacks, and the exit status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -23,6 +25,9 @@ class Program(click.Group):
         # One thread gives the same bits on any number of cores, and starts faster.
         for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
             os.environ[name] = "1"
+        # Imports make many lasting objects, and collecting among them takes a tenth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:

@@ -69,6 +69,7 @@ def save_figure(result: Result, drawing: Drawing | None, paths: Sequence[Path]) 
         figure.suptitle("\n".join(lines), fontsize=11)
         for path in paths:
             _save(figure, path)
+            figure.set_layout_engine("none")  # The other formats keep this layout.
 
 
 def _save(figure: Figure, path: Path) -> None:
