@@ -20,4 +20,4 @@ figures:
     names: {network.statistics: [two-level sites, bosons]}
     y_label: processor time (s)
     y_scale: log
-    note: From seven two-level sites on, Krylov steps replace the matrix exponential.
+    note: From seven two-level sites on, the method is Krylov steps.

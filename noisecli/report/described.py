@@ -116,6 +116,8 @@ def _draw_curves(axes: Axes, select: Selector, panel: Panel, chosen: Choice) -> 
         marks.draw(axes, trace.x, trace.y, trace.error, *styles[trace.number], colour)
         if new and len(panel.y or ()) > 1:
             legend[trace.label] = marks.key(*styles[trace.number], plain)
+        elif trace.series and len(panel.y or ()) == 1:
+            legend[trace.series] = marks.key(*styles[trace.number], colour)
     for number, mark in enumerate(panel.marks or ()):
         if (where := select.values(mark.of)) is not None:
             legend[mark.label or mark.of] = axes.axvline(

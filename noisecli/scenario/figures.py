@@ -95,7 +95,7 @@ class Drawing(Panel):
     names: dict[str, Text | list[Text]] = Field(default_factory=dict)
     """What to call a swept key or an axis, or each of its values."""
     note: Text | None = None
-    """A line under the figure."""
+    """A line under the title."""
 
     @model_validator(mode="wrap")
     @classmethod
