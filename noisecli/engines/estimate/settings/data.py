@@ -56,7 +56,9 @@ def _read_log(content: bytes, columns: Columns, timing: Timing) -> Log:
     table = read_table(content, timing.required)
     if timing.name_in(table):  # Then a row of empty cells is no sample.
         table = replace(table, rows=[row for row in table.rows if any(row[1])])
-    return columns.take(table).spread(*timing.samples(table))
+    log, (samples, warnings) = columns.take(table), timing.samples(table)
+    empty = dict.fromkeys(np.array(columns.sensed)[np.isnan(log.sensed).all(axis=0)].tolist())
+    return log.spread(samples, warnings + [f"the column '{name}' has no values" for name in empty])
 
 
 class DataSection(Section):
