@@ -222,6 +222,6 @@ CONTESTS = [
             partial(field_filter, "mhmap", count),
             0.02,
         )
-        for count in (20, 100)
+        for count in (20, 100, 400)
     ),
 ]

@@ -1,6 +1,7 @@
 """Steady states beside QuTiP and SciPy."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,8 +78,11 @@ def sparse_lu(sites: int = 300) -> Work:
     return work
 
 
-def qutip_disorder(sites: int = 7, draws: int = 500) -> Work:
-    """One boson, sent again from an extra level. The dissipators are built once, and are dense."""
+def qutip_disorder(direct: bool, draws: int, sites: int = 7) -> Work:
+    """One boson, sent again from an extra level. The dissipators are built once, and are dense.
+
+    `direct` goes round `steadystate`, which spends nearly all its time setting options.
+    """
     import qutip
 
     def jump(rate: float, end: int, start: int) -> Any:
@@ -87,12 +91,21 @@ def qutip_disorder(sites: int = 7, draws: int = 500) -> Work:
     jumps = [jump(1, 0, sites), jump(SOURCE, sites, 0), jump(SINK, sites, sites - 1)]
     jumps += [jump(DEPHASING, i, i) for i in range(sites)]
     clean = qutip.liouvillian(qutip.Qobj(np.pad(matrix(sites), (0, 1))), jumps).to("dense")
+    # The trace is added to the first equation.
+    first = qutip.operator_to_vector(qutip.fock_dm(sites + 1, 0)).to("dense")
+    pinned = clean + first @ qutip.operator_to_vector(qutip.qeye(sites + 1)).dag()
+
+    def populations(shifts: Any) -> np.ndarray:
+        if not direct:
+            return qutip.steadystate(clean + shifts).diag().real
+        state = qutip.data.solve((pinned + shifts).data, first.data)
+        return state.to_array().ravel()[:: sites + 2].real
 
     def work() -> Answer:
         rng, values = np.random.default_rng(0), []
         for _ in range(draws):
             shifts = qutip.Qobj(np.diag(np.r_[rng.normal(0, DISORDER, sites), 0]))
-            state = qutip.steadystate(clean + qutip.liouvillian(shifts)).diag().real
+            state = populations(qutip.liouvillian(shifts))
             values.append(SOURCE * OCCUPATION * SINK * state[sites - 1] / state[sites])
         return Answer(np.mean(values), draws, np.std(values) / np.sqrt(draws))
 
@@ -117,12 +130,15 @@ CONTESTS = [
         sparse_lu,
         1e-9,
     ),
-    Contest(
-        "Disorder draw, 7 sites, of 10,000",
-        "QuTiP loop",
-        100,
-        scenario_side(_DISORDERED, "transmission"),
-        qutip_disorder,
-        0,
+    *(
+        Contest(
+            "Disorder draw, 7 sites, of 10,000",
+            f"QuTiP loop over `{name}`",
+            100,
+            scenario_side(_DISORDERED, "transmission"),
+            partial(qutip_disorder, direct, draws),
+            0,
+        )
+        for name, direct, draws in (("steadystate", False, 300), ("data.solve", True, 5000))
     ),
 ]
