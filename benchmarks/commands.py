@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -16,6 +15,13 @@ from benchmarks.contest import ROOT, megabytes
 
 CONFIGS = ROOT / "configs"
 Case = tuple[str, str, dict[str, object], Path | None]
+# A child's peak memory starts from its parent's, so the parent must be small.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def heater_log(folder: Path, rows: int) -> Path:
@@ -123,21 +129,23 @@ def measure(config: str, overrides: dict[str, object], stdin: Path | None) -> tu
     command = [sys.executable, "-m", "noisecli", "run", str(CONFIGS / f"{config}.yaml")]
     command += [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
     with tempfile.TemporaryDirectory() as folder, (stdin or Path(os.devnull)).open() as source:
-        start = time.perf_counter()
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        job = subprocess.Popen([*command, "--workers=1"], stdin=source, cwd=folder, **quiet)
-        _, status, usage = os.wait4(job.pid, 0)
-    if status:
+        launcher = [sys.executable, "-c", _LAUNCHER, *command, "--workers=1"]
+        done = subprocess.run(launcher, stdin=source, cwd=folder, capture_output=True, check=False)
+    if done.returncode:
         sys.exit(f"{config} failed, with settings for {', '.join(overrides)}")
-    return time.perf_counter() - start, megabytes(usage.ru_maxrss)
+    seconds, peak = done.stdout.split()
+    return float(seconds), megabytes(int(peak))
 
 
 def table(wanted: Callable[[str], bool]) -> Iterator[str]:
     yield "| command | seconds | peak MB |"
     yield "|---|---:|---:|"
+    warm = set()
     with tempfile.TemporaryDirectory() as folder:
         for label, config, *rest in cases(Path(folder)):
             if wanted(f"command {label}"):
-                measure(config, {}, None)
+                if config not in warm:
+                    measure(config, {}, None)
+                    warm.add(config)
                 seconds, peak = measure(config, *rest)
                 yield f"| {label} | {seconds:.1f} | {peak:,.0f} |"

@@ -46,8 +46,8 @@ class Timing(NamedTuple):
     answer: Answer
     seconds: float
     """For one unit, in the fastest repeat."""
-    extra: float
-    """What the first run took besides: set-up, imports and compiling."""
+    first: float
+    """The first run, with set-up, imports and compiling."""
     megabytes: float
 
 
@@ -87,9 +87,9 @@ def time_side(side: Side) -> Timing:
         before = time.process_time()
         answer = work()
         times.append(time.process_time() - before)
-    extra = time.process_time() - start - sum(times[1:]) - min(times)
+    first = time.process_time() - start - sum(times[1:])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return Timing(answer, min(times) / answer.units, extra, megabytes(peak))
+    return Timing(answer, min(times) / answer.units, first, megabytes(peak))
 
 
 def megabytes(maxrss: int) -> float:
@@ -113,19 +113,21 @@ def table(contests: list[Contest], wanted: Callable[[str], bool]) -> Iterator[st
     yield "| work | peer | ours | peer's | ratio | goal | MB, ours | MB, peer | compiling |"
     yield "|---|---|---:|---:|---:|---:|---:|---:|---:|"
     timed: dict[str, list[Timing]] = {}
+    compiles: dict[str, bool] = {}
     for index, contest in enumerate(contests):
         if not wanted(f"{contest.work} {contest.peer_name}"):
             continue
         with tempfile.TemporaryDirectory() as cache:
             if contest.work not in timed:
                 timed[contest.work] = [_in_own_process(index, "ours", cache) for _ in range(2)]
+                compiles[contest.work] = any(Path(cache).rglob("*.nbc"))
             (cold, ours), peer = timed[contest.work], _in_own_process(index, "peer", cache)
         a, b = ours.answer, peer.answer
         allowed = contest.tolerance * np.abs(a.value).max() + 5 * np.hypot(a.error, b.error)
         if not np.all((gap := np.abs(a.value - b.value)) <= allowed):
             sys.exit(f"{contest.work}: {contest.peer_name} differs by {np.max(gap):.2g}")
-        compiling = cold.extra - ours.extra
+        compiling = f"{max(cold.first - ours.first, 1):.0f} s" if compiles[contest.work] else "none"
         cells = [contest.work, contest.peer_name, in_words(ours.seconds), in_words(peer.seconds)]
         cells += [f"{float(f'{peer.seconds / ours.seconds:.3g}'):,g}×", f"{contest.goal:,}×"]
         cells += [f"{ours.megabytes:,.0f}", f"{peer.megabytes:,.0f}"]
-        yield f"| {' | '.join([*cells, f'{compiling:.0f} s' if compiling > 0.7 else 'none'])} |"
+        yield f"| {' | '.join([*cells, compiling])} |"
