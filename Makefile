@@ -20,7 +20,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ONLY="zeno growth" picks the rows with those words. All take about half an hour.
+# ONLY="zeno growth" picks the rows with those words. All take about an hour.
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
