@@ -33,8 +33,9 @@ class Cluster:
             raise InputError(
                 '--scheduler needs Dask; in the noisecli checkout, run: pip install ".[cluster]"'
             ) from None
-        # It would log a traceback for a lost connection, which is reported here in words.
-        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+        # Whichever of these first meets a lost connection logs a traceback. We say it in words.
+        for part in ("client", "batched", "core", "comm"):
+            logging.getLogger(f"distributed.{part}").setLevel(logging.CRITICAL)
         self.address, self.workers, self._tell = address, 0, tell
         try:
             self._client = distributed.Client(
