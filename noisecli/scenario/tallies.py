@@ -23,7 +23,6 @@ from noisecli.scenario.operators import RealMatrix, require_size
 from noisecli.scenario.settings import Settings
 from noisecli.scenario.tables import Table, read_table
 
-MAX_OUTCOME = 2**30
 Notation = Literal["bits", "indices"]
 
 

@@ -150,7 +150,7 @@ class MovingHorizon(Estimator):
             else:
                 self._nonlinear.push(samples.inputs[t], samples.times[t])
                 status[t] = self._nonlinear.solve(self._length, self._solve_linear, self._breach)
-            sliding.record(window, work, self._belief, self._length, rows, t)
+            sliding.record(window, self._belief, self._length, rows, t)
         return rows, np.where(rows.converged, status, Status.UNCONVERGED)
 
     def _solve_linear(self, length: int) -> Status:

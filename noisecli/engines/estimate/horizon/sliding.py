@@ -37,7 +37,7 @@ def advance(
     for t in range(len(rows.b)):
         length = push(window, work, length, arrival, rows, t)
         rows.converged[t] = by_pulls(window, work, pulls, length) or minimise(window, work, length)
-        record(window, work, belief, length, rows, t)
+        record(window, belief, length, rows, t)
     return length
 
 
@@ -69,7 +69,7 @@ def push(window: Window, work: Work, length: int, arrival: int, rows: Rows, t: i
 
 
 @in_place
-def record(window: Window, work: Work, belief: Belief, length: int, rows: Rows, t: int) -> None:
+def record(window: Window, belief: Belief, length: int, rows: Rows, t: int) -> None:
     for j in range(window.x.shape[1]):
         rows.newest[t, j], rows.oldest[t, j] = window.x[length - 1, j], window.x[0, j]
     if len(rows.std):
