@@ -5,7 +5,7 @@ CHAPTERS := estimate transport zeno heat entropy
 OUT := results/$(if $(QUICK),quick,thesis)
 SOURCES := $(shell find noisecli -name '*.py')
 
-.PHONY: install demo test lint test-install test-slurm bench figures $(CHAPTERS:%=figures-%) report
+.PHONY: install demo test test-slow lint test-install test-slurm bench figures $(CHAPTERS:%=figures-%) report
 
 install: .venv/.installed
 
@@ -13,7 +13,10 @@ demo: .venv/.installed
 	$(BIN)/noisecli run --plot $(DEMO:%=configs/%.yaml)
 
 test: .venv/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m "not slow"
+
+test-slow: .venv/.installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -13,9 +13,10 @@ from noisecli.runner.plan import make_plan
 SCALAR, OBSERVE = CONFIGS / "estimate-noise-assisted.yaml", CONFIGS / "estimate-observability.yaml"
 
 
+@pytest.mark.slow
 def test_the_error_without_sensors_in_closed_form(run):
     given = {"noise": 1, "estimator.method": "open_loop", "estimator.prior": 2}
-    result = run(SCALAR, given, trials=600)
+    result = run(SCALAR, given, trials=1500)
     decay = 0.98 ** (2 * np.arange(60))
     variance = decay + 0.04 * (1 - decay) / (1 - 0.98**2)
     square = variance + 4 * decay
@@ -24,9 +25,10 @@ def test_the_error_without_sensors_in_closed_form(run):
     assert_sampled(result, "rmse", np.sqrt(square[5:].mean()))
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_between_seeds(run):
     given = {"noise": 1, "steps": 8, "estimator.prior": 1, "estimator.method": "open_loop"}
-    result = run(SCALAR, given | {"sweep.seed": list(range(50))}, trials=20)
+    result = run(SCALAR, given | {"sweep.seed": list(range(50))}, trials=40)
     for name in ("rmse", "nrmse"):
         assert result[name].std() / result[f"{name}_se"].mean() == pytest.approx(
             1, abs=5 / 100**0.5
@@ -45,7 +47,7 @@ def test_swept_methods_see_the_same_trajectories(run):
 
 
 def test_the_best_noise_is_reported(run, cli):
-    result = run(SCALAR, {"sweep.noise": [0.02, 0.7, 10]}, trials=40)
+    result = run(SCALAR, {"sweep.noise": [0.02, 0.7, 10]})
     assert_allclose(result["best_noise_std"], 0.7)
     assert "at noise std 0.7" in cli("show", result.path).stdout
     assert "does not help" in run(SCALAR, {"sweep.noise": [2, 10]}, trials=30).notes[0]

@@ -47,7 +47,7 @@ def test_the_limits_cover_and_the_verdict_can_fail(run):
     rng, found = np.random.default_rng(1), []
     for _ in range(100):
         save(rng.multinomial(3000, JOINT.ravel()).reshape(2, 2))
-        found.append(run(HEAT | {"resamples": 100, "confidence": 0.8})["relation_holds"])
+        found.append(run(HEAT | {"resamples": 200, "confidence": 0.8})["relation_holds"])
     assert abs(np.mean(found) - 0.8) < 3.5 * np.sqrt(0.8 * 0.2 / 100)
     assert run(HEAT | {"beta": 1.5})["relation_holds"] == 0
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from support import CONFIGS, random_kraus, seeds
@@ -30,7 +30,6 @@ def test_the_direct_fit_beats_the_moments_on_the_gate(run):
     assert result["settings"] == 21
 
 
-@settings(max_examples=8)
 @given(seeds)
 def test_subsystems_of_random_gates(run, seed):
     rng = np.random.default_rng(seed)

@@ -122,8 +122,9 @@ def test_what_flows_in_flows_out_with_bosons(seed, size):
 
 
 @pytest.mark.parametrize("dephasing", [0, 10])
+@pytest.mark.slow
 def test_fmo_and_its_trajectories(run, dephasing):
-    result = run(CONFIGS / "transport-fmo.yaml", {"dephasing": dephasing}, trials=4000)
+    result = run(CONFIGS / "transport-fmo.yaml", {"dephasing": dephasing}, trials=20_000)
     hamiltonian = yaml.safe_load((CONFIGS / "transport-fmo.yaml").read_text())["network"][
         "hamiltonian"
     ]

@@ -94,10 +94,11 @@ def fluctuating(process, std, memory, **more):
 
 @pytest.mark.parametrize("statistics", ["boson", "two_level"])
 @pytest.mark.parametrize("process", ["ornstein_uhlenbeck", "telegraph"])
+@pytest.mark.slow
 def test_fast_fluctuations_are_lindblad_dephasing(run, process, statistics):
     kind = {"network.statistics": statistics}
     lindblad = run(DIAMOND, {"detuning": 0, "dephasing": 2, "times": [0, 2, 7, 15]} | kind)
-    result = run(DIAMOND, fluctuating(process, 1000**0.5, 1e-3, **kind), trials=400)
+    result = run(DIAMOND, fluctuating(process, 1000**0.5, 1e-3, **kind), trials=1500)
     assert_sampled(result, "final_energy", lindblad["final_energy"])
     assert np.abs(result["final_energy_clean"] / lindblad["final_energy"] - 1) > 0.3
     assert np.all(
@@ -117,6 +118,7 @@ def hierarchy(generator, kick, couplings, rates):
 
 
 @pytest.mark.parametrize(("process", "depth"), [("telegraph", 2), ("ornstein_uhlenbeck", 30)])
+@pytest.mark.slow
 def test_slow_fluctuations_against_the_exact_hierarchy(run, process, depth):
     network = Network(chain(2) + np.diag([0, 3]), [0, 0.2], 0.3, on(1, 1, 2))
     drift, kick = -1j * network.hamiltonian - np.diag([0.15, 0.65]), -1j * np.diag([0, 1, -1, 0])
@@ -135,13 +137,14 @@ def test_slow_fluctuations_against_the_exact_hierarchy(run, process, depth):
     result = run(
         STAIRS,
         {"network": given, "sink.site": 1, "memory": 0, "network.fluctuation.process": process},
-        trials=1500,
+        trials=6000,
     )
     assert_sampled(result, "efficiency", inverse[3, 0].real)
     assert_sampled(result, "transfer_time", ((inverse @ inverse)[3, 0] / inverse[3, 0]).real)
 
 
 @pytest.mark.parametrize("statistics", ["boson", "two_level"])
+@pytest.mark.slow
 def test_the_steady_state_under_noise_and_the_bias_of_the_step(run, statistics):
     scenario = CONFIGS / "transport-diamond.yaml"
 
@@ -160,4 +163,4 @@ def test_the_steady_state_under_noise_and_the_bias_of_the_step(run, statistics):
     lindblad = run(
         scenario, {"sign": -1, "dephasing": 2, "network.statistics": statistics}, trials=0
     )
-    assert_sampled(with_noise(100, 100), "transmission", lindblad["transmission"])
+    assert_sampled(with_noise(100, 300), "transmission", lindblad["transmission"])

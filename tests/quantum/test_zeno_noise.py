@@ -126,16 +126,12 @@ def simulated(rng, update, counting, low=0.95, runs=40, shots=20_000):
     return list(map(inference.Record, survivors.astype(float), entering.astype(float)))
 
 
+@pytest.mark.parametrize("update", [0.05, 0.4, 0.9])
 @pytest.mark.parametrize(
-    ("update", "counting", "shots"),
-    [
-        (0.05, "tracked", 20_000),
-        (0.9, "tracked", 150),
-        (0.4, "per_step", 500),
-        (0.05, "fresh", 3000),
-        (0.9, "fresh", 3000),
-    ],
+    ("counting", "shots"),
+    [("tracked", 20_000), ("tracked", 150), ("per_step", 500), ("fresh", 3000)],
 )
+@pytest.mark.slow
 def test_the_interval_covers_the_truth(update, counting, shots):
     rng, found = np.random.default_rng(0), []
     for _ in range(200):

@@ -69,12 +69,12 @@ def test_the_figures_page(cli, write):
     assert sorted(path.name for path in Path("results").glob("*.png")) == ["s-gap.png", "s.png"]
 
 
+@pytest.mark.slow
 def test_make_builds_a_figure_once_and_again_after_an_edit(newcomer):
-    make, picture = f"{newcomer} QUICK=1", "results/quick/heat-slope.png"
-    assert shell(f"{make} -n figures-heat").count("noisecli run") == 3
-    shell(f"{make} {picture}")
-    assert "heat-slope" not in shell(f"{make} -n figures-heat")
-    again = shell(f"{make} -n -W configs/thesis/heat-slope.yaml {picture}")
+    make = f"{newcomer} QUICK=1 figures-heat"
+    shell(make)
+    assert "noisecli run" not in shell(make)
+    again = shell(f"{make} -n -W configs/thesis/heat-slope.yaml")
     assert re.findall(r"noisecli run (\S+)", again) == ["configs/thesis/heat-slope.yaml"]
 
 

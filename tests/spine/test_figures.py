@@ -86,3 +86,8 @@ def test_timing_changes_no_other_result(run, write):
     plain, timed = run(write(TABLE), output="a.h5"), run("s.yaml", {"timing": True})
     assert set(timed) - set(plain) == {"exact_seconds", "trial_seconds"}
     assert all(np.array_equal(plain[name], timed[name]) for name in plain)
+
+
+def test_the_thesis_scenarios_are_valid(cli):
+    scenarios = sorted((CONFIGS / "thesis").glob("*.yaml"))
+    assert cli("check", *scenarios).stdout.count("points:") == len(scenarios) > 30

@@ -17,18 +17,19 @@ ENDLESS = [sys.executable, "-m", "noisecli", "zeno", TABLE, "--trials", "1e11", 
     ("name", "trials"),
     [
         ("zeno-table", 150_000),
-        ("heat-qubit", 20_000),
-        ("entropy-gate", 3000),
+        ("heat-qubit", 70_000),
+        ("entropy-gate", 9000),
         ("transport-disorder", 150),
-        ("estimate-noise-assisted", 10),
+        ("estimate-noise-assisted", 40),
     ],
 )
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_bits(run, name, trials):
-    one, more = (
-        run(CONFIGS / f"{name}.yaml", trials=trials, workers=n, output=f"{n}.h5") for n in (1, 2)
+    one, three = (
+        run(CONFIGS / f"{name}.yaml", trials=trials, workers=n, output=f"{n}.h5") for n in (1, 3)
     )
-    assert more.provenance["workers"] == 2
-    assert {n: v.tobytes() for n, v in one.items()} == {n: v.tobytes() for n, v in more.items()}
+    assert three.provenance["workers"] == 3
+    assert {n: v.tobytes() for n, v in one.items()} == {n: v.tobytes() for n, v in three.items()}
 
 
 def test_a_point_keeps_its_numbers_when_pinned_and_no_two_share_them(run):
