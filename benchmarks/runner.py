@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.commands import CONFIGS
 from benchmarks.contest import ROOT
 from noisecli.runner.plan import make_plan
-from noisecli.runner.units import chunks
+from noisecli.runner.work_units import chunks
 
 PROGRAM, TABLE = str(Path(sys.executable).with_name("noisecli")), str(CONFIGS / "zeno-table.yaml")
 CHAIN, LONG_SECONDS = str(CONFIGS / "zeno-chain.yaml"), 40
@@ -69,7 +69,7 @@ def long_run() -> Iterator[Row]:
 def _print_batch_seconds() -> None:
     """Run the command, with a clock round each batch."""
     from noisecli.cli import main
-    from noisecli.engines.zeno.dynamics_task import TASK
+    from noisecli.tasks.zeno.dynamics_task import TASK
 
     times, batch = [], TASK.batch
 

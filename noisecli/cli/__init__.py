@@ -2,7 +2,7 @@
 
 import click
 
-from noisecli import engines
+from noisecli import tasks
 from noisecli._version import __version__
 from noisecli.cli import clusters, examples, running, scenarios, stores
 from noisecli.cli.failures import Program
@@ -23,7 +23,7 @@ def main() -> None:
 
 
 for _command in (
-    *map(running.engine_command, engines.NAMES),
+    *map(running.engine_command, tasks.ENGINES),
     running.run,
     scenarios.check,
     stores.show,

@@ -9,11 +9,11 @@ from typing import Any, NoReturn
 
 import click
 
-from noisecli import engines
+from noisecli import tasks
 from noisecli.cli.signals import stopping
 from noisecli.errors import FAULT_ADVICE, NoisecliError
 
-_RESUMABLE = (*engines.NAMES, "run", "merge")
+_RESUMABLE = (*tasks.ENGINES, "run", "merge")
 _RESUME = "; finished batches are kept, so run the same command to continue"
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from noisecli import engines
+from noisecli import tasks
 from noisecli.cli.options import draw, print_summary, read_overrides, run_options, store_path, tell
 from noisecli.errors import InputError, RunError
 
@@ -25,9 +25,9 @@ Example:
 
 
 def engine_command(engine: str) -> click.Command:
-    about = engines.about(engine)
-    tasks = "` or `".join(about.TASKS)
-    text = _HELP.format(summary=about.__doc__, engine=engine, tasks=tasks, example=about.EXAMPLE)
+    about = tasks.about(engine)
+    names = "` or `".join(about.TASKS)
+    text = _HELP.format(summary=about.__doc__, engine=engine, tasks=names, example=about.EXAMPLE)
 
     @click.command(engine, help=text, short_help=about.__doc__)
     @click.argument("scenario")

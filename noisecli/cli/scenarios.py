@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import click
 
-from noisecli import engines
+from noisecli import tasks
 from noisecli.cli.options import override_options, read_overrides, tell
 from noisecli.errors import InputError, size_in_words
 
@@ -57,9 +57,9 @@ def schema() -> None:
     from noisecli.scenario.schema import json_schema
 
     models = {
-        (engine, task): engines.task_class(engine, task).model
-        for engine in engines.NAMES
-        for task in engines.about(engine).TASKS
+        (engine, task): tasks.task_class(engine, task).model
+        for engine in tasks.ENGINES
+        for task in tasks.about(engine).TASKS
     }
     json.dump(json_schema(models), sys.stdout, indent=1)
     click.echo()

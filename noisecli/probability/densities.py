@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisecli.numerics.quadrature import Accuracy, integrate
 from noisecli.probability.distributions import Continuous, Discrete, Distribution, Shape
-from noisecli.probability.quadrature import Accuracy, integrate
 
 
 @dataclass(frozen=True)

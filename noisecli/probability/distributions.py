@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from noisecli.probability.oscillating import Oscillation, average
-from noisecli.probability.quadrature import Accuracy, Integral, Integrand
+from noisecli.numerics.oscillatory_quadrature import Oscillation, average
+from noisecli.numerics.quadrature import Accuracy, Integral, Integrand
 
 Shape = int | tuple[int, ...]
 _CHUNK = 4096

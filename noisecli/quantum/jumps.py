@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, sparray
 
-from noisecli.compiled import inner, kernel
+from noisecli.numerics.compiled import inner, kernel
 from noisecli.quantum.spectrum import centred
 
 FINE_RUNGS = 17

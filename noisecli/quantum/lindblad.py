@@ -10,7 +10,7 @@ from scipy.linalg.blas import daxpy
 from scipy.sparse import csr_array
 from scipy.special import jv
 
-from noisecli.quantum.krylov import Operator
+from noisecli.numerics.krylov import Operator
 from noisecli.quantum.spectrum import centred
 
 _FLOPS = 1e10

@@ -9,7 +9,7 @@ import h5py
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from noisecli import engines
+from noisecli import tasks
 from noisecli.disk import write_whole
 from noisecli.errors import InputError, RunError
 from noisecli.report.described import draw_described
@@ -59,7 +59,7 @@ def save_figure(result: Result, drawing: Drawing | None, paths: Sequence[Path]) 
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(8, 4.5), layout="constrained")
         if drawing is None:
-            engines.task_class(result.engine, result.task).draw(figure, result)
+            tasks.task_class(result.engine, result.task).draw(figure, result)
         else:
             draw_described(figure, result, drawing)
         title = (drawing and drawing.title) or result.title or f"{result.engine}: {result.task}"

@@ -18,7 +18,7 @@ from noisecli.runner.compute import Outcome
 from noisecli.runner.fingerprint import code_digest
 from noisecli.runner.local import Partway
 from noisecli.runner.plan import Plan
-from noisecli.runner.units import Unit, chunks
+from noisecli.runner.work_units import Unit, chunks
 
 CONNECT_SECONDS = 10
 _ADVICE = "the finished batches are kept; run the same command to continue"

@@ -10,7 +10,7 @@ from noisecli.errors import FAULT_ADVICE, NoisecliError
 from noisecli.probability.moments import Moments, merge_each
 from noisecli.runner.records import Sums, encode_findings, encode_sums
 from noisecli.runner.task import PairedTask, Progress, Task
-from noisecli.runner.units import Unit, stream
+from noisecli.runner.work_units import Unit, stream
 from noisecli.scenario.scenario import Scenario
 
 

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from noisecli.errors import RunError
-from noisecli.runner.earlier import Earlier
 from noisecli.runner.finishing import Clock, finish, reopen
 from noisecli.runner.ledger import Ledger, Shard
 from noisecli.runner.local import Local
 from noisecli.runner.parts import Parts
 from noisecli.runner.plan import Plan
 from noisecli.runner.progress import Meter
+from noisecli.runner.stored_work import Earlier
 from noisecli.store.placing import fingerprint_at, require_writable
 from noisecli.store.result import Result
 

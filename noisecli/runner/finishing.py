@@ -17,7 +17,7 @@ from noisecli.runner.assembly import assemble
 from noisecli.runner.ledger import Ledger
 from noisecli.runner.plan import Plan
 from noisecli.runner.records import decode_sums
-from noisecli.runner.units import Unit
+from noisecli.runner.work_units import Unit
 from noisecli.scenario.document import as_yaml
 from noisecli.store.placing import fingerprint_at
 from noisecli.store.reading import load

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from noisecli.runner.compute import Outcome
-from noisecli.runner.earlier import Earlier
 from noisecli.runner.parts import Parts
 from noisecli.runner.plan import Plan
 from noisecli.runner.records import Label
 from noisecli.runner.reduction import Reduction
-from noisecli.runner.units import Unit
+from noisecli.runner.stored_work import Earlier
+from noisecli.runner.work_units import Unit
 
 
 class Shard(NamedTuple):

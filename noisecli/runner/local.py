@@ -13,7 +13,7 @@ from noisecli.errors import RunError
 from noisecli.runner import machine
 from noisecli.runner.compute import Computer, Outcome
 from noisecli.runner.plan import Plan
-from noisecli.runner.units import BATCH_SECONDS, Unit, chunks
+from noisecli.runner.work_units import BATCH_SECONDS, Unit, chunks
 
 if TYPE_CHECKING:
     from concurrent.futures import Future, ProcessPoolExecutor

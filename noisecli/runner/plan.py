@@ -7,13 +7,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from noisecli import engines
+from noisecli import tasks
 from noisecli.errors import InputError, size_in_words, suggest
 from noisecli.runner import machine
 from noisecli.runner.compute import Computer
 from noisecli.runner.fingerprint import Fingerprint
 from noisecli.runner.task import COMMON, Task
-from noisecli.runner.units import Point, Unit, stream_name
+from noisecli.runner.work_units import Point, Unit, stream_name
 from noisecli.scenario.document import Document
 from noisecli.scenario.fields import Problem, describe
 from noisecli.scenario.files import InputFiles
@@ -77,12 +77,12 @@ def make_plan(source: Source, overrides: Mapping[str, Any], command: str | None 
 def plan_of(
     document: Document, files: InputFiles, overrides: Mapping[str, Any], command: str | None = None
 ) -> Plan:
-    engine = _choice(document, "engine", engines.NAMES)
+    engine = _choice(document, "engine", tasks.ENGINES)
     if command not in (None, engine):
         advice = f"run it with `noisecli {engine}` or `noisecli run`"
         raise document.error(("engine",), f"this scenario is for {engine}, not {command}; {advice}")
-    task = _choice(document, "task", engines.about(engine).TASKS)
-    kind = engines.task_class(engine, task)
+    task = _choice(document, "task", tasks.about(engine).TASKS)
+    kind = tasks.task_class(engine, task)
     scenario = Scenario(document, kind.model, files, overrides)
     figures, points, unused_trials = _figures(scenario, kind), [], False
     with threadpool_limits(1):
@@ -108,7 +108,7 @@ def plan_of(
         raise document.error(problem.key, str(problem)) from None
     fingerprint = Fingerprint()
     fingerprint.add([sweep, repr([(p.key, p.trials, p.rel_error) for p in points])])
-    warnings = [
+    warnings = scenario.warnings() + [
         f"the parameter '{name}' is swept or set, but no setting uses it"
         for name in scenario.idle_params()
     ]

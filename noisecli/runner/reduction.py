@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from noisecli.probability.moments import Moments, merge_each
-from noisecli.runner.earlier import Kept
 from noisecli.runner.records import Label, Sums, decode_findings, decode_sums, encode_sums, frame
+from noisecli.runner.stored_work import Kept
 from noisecli.runner.task import Estimate, Findings, Task
-from noisecli.runner.units import BATCH_SECONDS, Point
+from noisecli.runner.work_units import BATCH_SECONDS, Point
 
 MIN_CARRIERS = 3
 MIN_TRIALS = 100

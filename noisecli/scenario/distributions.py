@@ -9,6 +9,7 @@ from pydantic import AfterValidator
 from noisecli.probability import densities
 from noisecli.probability import distributions as laws
 from noisecli.scenario.fields import (
+    IS_TIME,
     Form,
     NonNegative,
     Positive,
@@ -152,4 +153,4 @@ class DistributionForm(Form):
 
 
 Distribution = Annotated[laws.Distribution, WrittenAs(DistributionForm, ("number", "string"))]
-Interval = Annotated[Distribution, AfterValidator(densities.waiting_time)]
+Interval = Annotated[Distribution, AfterValidator(densities.waiting_time), IS_TIME]

@@ -9,13 +9,19 @@ from typing import Any
 import numpy as np
 
 from noisecli.errors import suggest
+from noisecli.scenario.physical_units import UNITS, Unit
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 60
 CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e}
-# Powers of ten. Both the micro sign and the Greek mu are here.
-UNITS = {"s": 0, "ms": -3, "us": -6, "\u00b5s": -6, "\u03bcs": -6, "ns": -9, "ps": -12}
-UNITS |= {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12}
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Replaces the last `arguments` values on the stack by the function of them."""
+
+    function: Callable[..., Any]
+    arguments: int
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -42,11 +48,11 @@ _ONE_ARGUMENT |= {
         *("abs", "sign", "floor", "ceil", "round", "real", "imag", "conj"),
     )
 }
-FUNCTIONS = {name: (function, 1) for name, function in _ONE_ARGUMENT.items()} | {
-    "min": (np.minimum, 2),
-    "max": (np.maximum, 2),
-    "mod": (np.mod, 2),
-    "atan2": (np.arctan2, 2),
+FUNCTIONS = {name: Operation(function, 1) for name, function in _ONE_ARGUMENT.items()} | {
+    "min": Operation(np.minimum, 2),
+    "max": Operation(np.maximum, 2),
+    "mod": Operation(np.mod, 2),
+    "atan2": Operation(np.arctan2, 2),
 }
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _TOKEN = re.compile(
@@ -54,15 +60,26 @@ _TOKEN = re.compile(
     r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|\S))"
 )
 
-# A constant, a name, or a function with its number of arguments.
-Instruction = float | complex | str | tuple[Callable[..., Any], int]
+# A constant or a name goes on the stack, and a unit scales the last value there.
+Instruction = float | complex | str | Unit | Operation
 
 
 @dataclass(frozen=True)
 class Expression:
     text: str
     program: tuple[Instruction, ...]
-    unit: str | None
+
+    @property
+    def trailing_unit(self) -> Unit | None:
+        """The unit that scales the whole expression."""
+        last = self.program[-1]
+        return last if isinstance(last, Unit) else None
+
+    @property
+    def last_operation(self) -> Callable[..., Any] | None:
+        """The function that gives the value, before a trailing unit scales it."""
+        step = self.program[-2 if self.trailing_unit else -1]
+        return step.function if isinstance(step, Operation) else None
 
     @property
     def names(self) -> set[str]:
@@ -77,16 +94,17 @@ class Expression:
 
     @np.errstate(all="ignore")
     def compute(self, values: Mapping[str, Any]) -> Any:
-        if self.unit in values:
-            raise ValueError(
-                f"in '{self.text}', '{self.unit}' is both a unit and a parameter; "
-                "put * before the parameter, or rename it"
-            )
         stack: list[Any] = []
         for step in self.program:
-            if isinstance(step, tuple):
-                function, count = step
-                stack[-count:] = [self._apply(function, stack[-count:])]
+            if isinstance(step, Operation):
+                stack[-step.arguments :] = [self._apply(step.function, stack[-step.arguments :])]
+            elif isinstance(step, Unit):
+                if step.name in values:
+                    raise ValueError(
+                        f"in '{self.text}', '{step.name}' is both a unit and a parameter; "
+                        "put * before the parameter, or rename it"
+                    )
+                stack[-1] = step.scale(stack[-1])
             elif isinstance(step, str):
                 stack.append(self._look_up(step, values))
             else:
@@ -133,46 +151,57 @@ class _Parser:
         self.program: list[Instruction] = []
 
     def expression(self) -> Expression:
-        self.sum(0)
-        unit = self.take(*UNITS)
-        if unit:
-            if self.ahead[-1][0] != "end":
-                raise self.error("a unit goes once, at the very end, and scales all before it")
-            power = UNITS[unit]
-            self.program += [10.0 ** abs(power), (np.multiply if power > 0 else np.divide, 2)]
+        self.quantity(0)
         kind, word = self.ahead[-1]
         if kind == "name":
             units = " ".join(unit for unit in UNITS if unit.isascii())
             raise self.error(f"'{word}' needs a * before it, or is none of the units {units}")
         if kind != "end":
             raise self.error("decimals take a point" if word == "," else f"unexpected '{word}'")
-        return Expression(self.text, tuple(self.program), unit)
+        return Expression(self.text, tuple(self.program))
+
+    def quantity(self, depth: int) -> None:
+        """A sum, and perhaps a unit that scales all of it."""
+        start = len(self.program)
+        self.sum(depth)
+        if not (unit := self.take(*UNITS)):
+            return
+        ends_here = self.ahead[-1][1] in ("", ")", ",")
+        if not ends_here or any(isinstance(step, Unit) for step in self.program[start:]):
+            raise self.error(
+                "a unit goes once, at the very end, and scales all before it; to scale a part, "
+                "put that part and its unit in parentheses, as in '1/(50 us) + (2 kHz)'"
+            )
+        self.program.append(UNITS[unit])
 
     def sum(self, depth: int) -> None:
         self.product(depth)
         while symbol := self.take("+", "-"):
             self.product(depth)
-            self.program.append((_OPERATORS[symbol], 2))
+            self.program.append(Operation(_OPERATORS[symbol], 2))
 
     def product(self, depth: int) -> None:
         self.signed(depth)
         while symbol := self.take("*", "/"):
             self.signed(depth)
-            self.program.append((_OPERATORS[symbol], 2))
+            self.program.append(Operation(_OPERATORS[symbol], 2))
 
     def signed(self, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise self.error(f"it nests deeper than {MAX_DEPTH}")
         if sign := self.take("+", "-"):
-            self.signed(depth + 1)
             if sign == "-":
-                # Subtracting keeps −1 + 0j above the branch cut, where negating would not.
-                self.program.append((lambda value: 0 - value, 1))
+                # Subtracting from 0 keeps −1 + 0j above the branch cut, where negating would not.
+                self.program.append(0.0)
+                self.signed(depth + 1)
+                self.program.append(Operation(np.subtract, 2))
+            else:
+                self.signed(depth + 1)
             return
         self.atom(depth)
         if self.take("**", "^"):
             self.signed(depth + 1)
-            self.program.append((_power, 2))
+            self.program.append(Operation(_power, 2))
 
     def atom(self, depth: int) -> None:
         kind, word = self.ahead.pop()
@@ -183,7 +212,7 @@ class _Parser:
         elif kind == "name":
             self.program.append(word)
         elif word == "(":
-            self.sum(depth + 1)
+            self.quantity(depth + 1)
             self.close()
         else:
             raise self.error(f"unexpected '{word}'" if word else "it ends too soon")
@@ -191,19 +220,17 @@ class _Parser:
     def call(self, name: str, depth: int) -> None:
         if name not in FUNCTIONS:
             raise self.error(f"unknown function '{name}'; {suggest(name, FUNCTIONS)}")
-        self.sum(depth)
+        self.quantity(depth)
         given = 1
         while self.take(","):
-            self.sum(depth)
+            self.quantity(depth)
             given += 1
         self.close()
-        if given != FUNCTIONS[name][1]:
-            raise self.error(f"{name} takes {FUNCTIONS[name][1]} argument(s), found {given}")
+        if given != (expected := FUNCTIONS[name].arguments):
+            raise self.error(f"{name} takes {expected} argument(s), found {given}")
         self.program.append(FUNCTIONS[name])
 
     def close(self) -> None:
-        if self.ahead[-1][1] in UNITS:
-            raise self.error("a unit goes once, at the very end, and scales all before it")
         if not self.take(")"):
             raise self.error("expected ')' (inside [] or {}, quote an expression with a comma)")
 

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
@@ -20,6 +21,7 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from noisecli.errors import suggest
+from noisecli.scenario import unit_checks
 from noisecli.scenario.document import Key
 from noisecli.scenario.expressions import Expression, parse
 from noisecli.scenario.files import InputFiles
@@ -63,12 +65,22 @@ class Scope:
     params: Mapping[str, float | complex]
     files: InputFiles
     used: set[str] = field(default_factory=set)
+    """The names that the settings have referred to."""
+    written_params: Mapping[str, str] = field(default_factory=dict)
+    """The expression behind each parameter."""
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        """For a setting that is valid, but may not mean what its author thinks."""
+        self.warnings.append(text)
 
     def expression(self, raw: Any) -> Expression:
         if not isinstance(raw, str):
             raise ValueError(f"expected a number, found {describe(raw)}")
         expression = parse(raw)
         self.used |= expression.names
+        if doubt := unit_checks.scaled_twice(expression, self.written_params):
+            self.warn(doubt)
         return expression
 
     def complex(self, raw: Any) -> complex:
@@ -238,6 +250,23 @@ def within(low: float, high: float = math.inf, strict: bool = False) -> AfterVal
     return AfterValidator(check)
 
 
+def _expects_time_power(power: int) -> BeforeValidator:
+    """Annotation that warns of a unit of the inverse dimension, anywhere inside a setting."""
+
+    def check(raw: Any, info: ValidationInfo) -> Any:
+        scope = scope_of(info)
+        for doubt in unit_checks.inverted_units(raw, power, scope.written_params):
+            scope.warn(f"`{info.field_name}`: {doubt}")
+        return raw
+
+    return BeforeValidator(check)
+
+
+IS_TIME = _expects_time_power(1)
+IS_RATE = _expects_time_power(-1)
+"""Also for an energy, since ħ = 1."""
+
+
 def _one_or_many(scope: Scope, raw: Any, number: Callable[[Any], Any]) -> np.ndarray:
     return scope.array(raw, 1, number) if isinstance(raw, list) else np.array(number(raw))
 
@@ -267,4 +296,6 @@ ComplexList = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 1, s.comp
 ComplexRows = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 2, s.complex), ROWS)]
 Reals = Annotated[np.ndarray, ReadBy(lambda s, raw: _one_or_many(s, raw, s.real), _EITHER)]
 Complexes = Annotated[np.ndarray, ReadBy(lambda s, raw: _one_or_many(s, raw, s.complex), _EITHER)]
-Rates = Annotated[Reals, within(0)]
+Rates = Annotated[Reals, within(0), IS_RATE]
+Rate = Annotated[NonNegative, IS_RATE]
+Duration = Annotated[Positive, IS_TIME]

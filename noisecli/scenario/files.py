@@ -3,13 +3,22 @@
 import codecs
 import hashlib
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from noisecli.errors import size_in_words
 
 MAX_FILE_SIZE = 2_000_000_000
 Parsed = TypeVar("Parsed")
+
+
+@dataclass(frozen=True)
+class WithWarnings(Generic[Parsed]):
+    """What a parser returns in place of its bare value, if the user should hear of something."""
+
+    value: Parsed
+    warnings: list[str]
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_SIZE) -> bytes:
@@ -49,18 +58,25 @@ class InputFiles:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.contents: dict[str, bytes] = {}
+        self.warnings: list[str] = []
+        """What the parsers had to say, each once."""
         self._parsed: dict[Hashable, Any] = {}
 
-    def parse(self, name: str, parser: Callable[..., Parsed], *options: Hashable) -> Parsed:
+    def parse(self, name: str, parser: Callable[..., Any], *options: Hashable) -> Any:
         """`parser(content, *options)` for the file `name`, relative to the scenario."""
         if name not in self.contents:
             self.contents[name] = read_bytes(self.folder / Path(name).expanduser())
         key = (name, parser, options)
         if key not in self._parsed:
             try:
-                self._parsed[key] = parser(self.contents[name], *options)
+                parsed = parser(self.contents[name], *options)
             except ValueError as error:
                 raise ValueError(f"in '{name}', {error}") from None
+            if isinstance(parsed, WithWarnings):
+                named = [f"in '{name}', {text}" for text in parsed.warnings]
+                self.warnings += [text for text in named if text not in self.warnings]
+                parsed = parsed.value
+            self._parsed[key] = parsed
         return self._parsed[key]
 
     def hashes(self) -> dict[str, str]:

@@ -12,9 +12,16 @@ from pydantic import (
     WrapValidator,
 )
 
-from noisecli.quantum.checks import hermitian, positive_definite, square, trace_preserving, unitary
+from noisecli.numerics.matrix_checks import (
+    hermitian,
+    positive_definite,
+    square,
+    trace_preserving,
+    unitary,
+)
 from noisecli.scenario import graphs
 from noisecli.scenario.fields import (
+    IS_RATE,
     Complex,
     ComplexList,
     ComplexRows,
@@ -155,7 +162,7 @@ def _kraus(operators: list[np.ndarray]) -> np.ndarray:
 _Matrix = Annotated[np.ndarray, WrittenAs(OperatorForm, ("array",))]
 RealMatrix = Annotated[_Matrix, AfterValidator(_real)]
 Operator = Annotated[_Matrix, AfterValidator(square)]
-Hermitian = Annotated[_Matrix, AfterValidator(hermitian)]
+Hermitian = Annotated[_Matrix, AfterValidator(hermitian), IS_RATE]
 Unitary = Annotated[_Matrix, AfterValidator(unitary)]
 if TYPE_CHECKING:
     Kraus = np.ndarray

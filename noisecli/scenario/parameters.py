@@ -24,6 +24,7 @@ def resolve_params(written: Mapping[str, Any], files: InputFiles) -> Scope:
     except CycleError as error:
         cycle = error.args[1]
         raise Problem(f"defined in a circle: {' -> '.join(cycle)}", cycle[0]) from None
+    scope.written_params = written
     for name in order:
         with at(name):
             values[name] = scope.complex(written[name])

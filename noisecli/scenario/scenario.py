@@ -35,6 +35,7 @@ class Scenario:
         self.document, self.model, self.files = document, model, files
         self.overrides = dict(overrides)
         self.used_names: set[str] = set()
+        self._warnings: dict[str, None] = {}
         self._params = self._section("params")
         self._check_top_level_keys()
         self.title = self.overrides.get("title", document.data.get("title")) or ""
@@ -106,7 +107,12 @@ class Scenario:
             ]
             raise InputError("\n".join(lines)) from None
         self.used_names |= scope.used
+        self._warnings |= dict.fromkeys(scope.warnings)
         return settings
+
+    def warnings(self) -> list[str]:
+        """The doubts about the files and the settings of the points so far, each once."""
+        return [*self.files.warnings, *self._warnings]
 
     def idle_params(self) -> list[str]:
         """Parameters that are swept or overridden, but that no point so far has used."""

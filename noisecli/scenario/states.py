@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from noisecli.quantum.checks import density_matrix, normalised
+from noisecli.numerics.matrix_checks import density_matrix, normalised
 from noisecli.quantum.states import thermal_state
 from noisecli.scenario.fields import (
     ComplexList,

@@ -1,4 +1,1 @@
-"""Stochastic entropy production in a quantum channel."""
-
-TASKS = ("production", "reconstruct", "counts")
-EXAMPLE = "entropy-gate"
+"""Stochastic entropy production in a quantum channel: the numerics, on arrays."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from noisecli.quantum.krylov import gmres
+from noisecli.numerics.krylov import gmres
 from noisecli.quantum.lindblad import Lindblad
 from noisecli.quantum.magnus import GAUSS, MIXING
 from noisecli.quantum.repeated import dagger

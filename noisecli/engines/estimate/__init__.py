@@ -1,4 +1,1 @@
-"""Moving-horizon state estimation from binary sensors."""
-
-TASKS = ("filter", "simulate", "observability", "field", "double_slit")
-EXAMPLE = "estimate-heater"
+"""Moving-horizon state estimation from binary sensors: the numerics, on arrays."""

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noisecli.compiled import kernel
+from noisecli.numerics.compiled import kernel
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from noisecli.engines.estimate.plant import Plant
 from noisecli.engines.estimate.sensors import Sensors
-from noisecli.quantum.checks import positive_definite
+from noisecli.numerics.matrix_checks import positive_definite
 
 CHUNK = 2048
 """Samples per call of a kernel, between which a run can report progress or be interrupted."""

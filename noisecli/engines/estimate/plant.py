@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from noisecli.quantum.checks import square
+from noisecli.numerics.matrix_checks import square
 
 
 class Plant(ABC):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisecli.compiled import kernel
+from noisecli.numerics.compiled import kernel
 
 
 @kernel

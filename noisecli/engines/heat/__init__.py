@@ -1,4 +1,1 @@
-"""Quantum heat under repeated measurements."""
-
-TASKS = ("statistics", "counts")
-EXAMPLE = "heat-qubit"
+"""Quantum heat under repeated measurements: the numerics, on arrays."""

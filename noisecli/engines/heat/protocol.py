@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisecli.numerics.matrix_checks import density_matrix, hermitian, trace_preserving
 from noisecli.probability.distributions import Distribution
-from noisecli.quantum.checks import density_matrix, hermitian, trace_preserving
 from noisecli.quantum.repeated import Generalised, Projective, dagger
 from noisecli.quantum.spectrum import Spectrum
 from noisecli.quantum.states import thermal_log_weights

@@ -8,9 +8,9 @@ import numpy as np
 
 from noisecli.engines.heat.protocol import Protocol
 from noisecli.engines.heat.transitions import Effort, limit_transitions, transitions
+from noisecli.numerics.oscillatory_quadrature import Oscillation
+from noisecli.numerics.quadrature import Accuracy
 from noisecli.probability.distributions import Discrete
-from noisecli.probability.oscillating import Oscillation
-from noisecli.probability.quadrature import Accuracy
 from noisecli.quantum.repeated import Projective
 from noisecli.quantum.two_point import Outcomes
 

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from noisecli.compiled import kernel
 from noisecli.engines.heat.protocol import Protocol
+from noisecli.numerics.compiled import kernel
 from noisecli.probability.distributions import Discrete, Shape
 from noisecli.quantum.repeated import Projective, dagger
 from noisecli.quantum.sampling import draw_outcomes

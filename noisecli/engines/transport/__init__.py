@@ -1,4 +1,1 @@
-"""Noise-assisted quantum transport."""
-
-TASKS = ("steady", "efficiency", "dynamics", "optimize")
-EXAMPLE = "transport-fmo"
+"""Noise-assisted quantum transport: the numerics, on arrays."""

@@ -13,8 +13,8 @@ from noisecli.engines.transport import evolution
 from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian, to_real
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.preconditioners import preconditioner
-from noisecli.engines.transport.single import Residence
-from noisecli.quantum.krylov import Operator, gmres
+from noisecli.engines.transport.single_particle import Residence
+from noisecli.numerics.krylov import Operator, gmres
 
 Progress = Callable[[float], None]
 

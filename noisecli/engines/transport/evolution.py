@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from noisecli.quantum.krylov import Operator, orthogonalise
+from noisecli.numerics.krylov import Operator, orthogonalise
 
 BASIS = 50
 TOLERANCE = 1e-10

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from noisecli.compiled import inner, kernel
-from noisecli.engines.transport.bright import Bright
+from noisecli.engines.transport.bright_subspace import Bright
 from noisecli.engines.transport.liouvillian import Liouvillian
 from noisecli.engines.transport.network import Fluctuation, Network, Source
+from noisecli.numerics.compiled import inner, kernel
 
 MAX_STEPS = 20_000_000
 FADED = 1e-7

@@ -12,8 +12,8 @@ from noisecli.engines.transport import two_level
 from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.preconditioners import preconditioner
-from noisecli.engines.transport.single import Residence
-from noisecli.quantum.krylov import gmres
+from noisecli.engines.transport.single_particle import Residence
+from noisecli.numerics.krylov import gmres
 
 
 @dataclass(frozen=True)

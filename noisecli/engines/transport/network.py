@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisecli.quantum.checks import hermitian
+from noisecli.numerics.matrix_checks import hermitian
 from noisecli.quantum.spectrum import centred
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian, to_real
-from noisecli.engines.transport.lyapunov import Lyapunov
 from noisecli.engines.transport.network import Network
-from noisecli.quantum.krylov import Operator
+from noisecli.numerics.krylov import Operator
+from noisecli.numerics.lyapunov import Lyapunov
 
 RESTART = 16
 """The basis that GMRES needs with `incoherent_hopping`."""

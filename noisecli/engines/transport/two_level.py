@@ -11,7 +11,7 @@ from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian
 from noisecli.engines.transport.network import Network, Source, Steady
 from noisecli.engines.transport.preconditioners import RESTART, preconditioner, strongly_dephased
 from noisecli.engines.transport.sectors import sectors_of
-from noisecli.quantum.krylov import Operator, basis_size, gmres
+from noisecli.numerics.krylov import Operator, basis_size, gmres
 
 MAX_DIRECT = 1000
 """Up to this many unknowns (six sites), a unique steady state is found by LU."""

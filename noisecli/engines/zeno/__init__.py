@@ -1,4 +1,1 @@
-"""The quantum Zeno effect with random measurement times."""
-
-TASKS = ("survival", "deviations", "fisher", "dynamics", "correlated", "infer")
-EXAMPLE = "zeno-table"
+"""The quantum Zeno effect with random measurement times: the numerics, on arrays."""

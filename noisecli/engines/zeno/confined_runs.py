@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from noisecli.compiled import inner, kernel
 from noisecli.engines.zeno.confinement import Confinement, on_each
-from noisecli.engines.zeno.products import Products, has_table, longest_length
+from noisecli.engines.zeno.matrix_products import Products, has_table, longest_length
+from noisecli.numerics.compiled import inner, kernel
 from noisecli.probability.distributions import Discrete, Distribution
 from noisecli.quantum.magnus import GAUSS, MIXING
 from noisecli.quantum.repeated import dagger

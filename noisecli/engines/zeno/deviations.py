@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from noisecli.engines.zeno.decay import Decay
-from noisecli.probability import counts
+from noisecli.engines.zeno.return_probability import Decay
+from noisecli.probability import multinomial
 from noisecli.probability.atoms import Atoms
 from noisecli.probability.distributions import Continuous, Distribution
 
@@ -102,13 +102,13 @@ class Tail:
         steps = self.steps
         if (
             steps.atoms.edges is not None
-            or counts.ways(self.count, len(steps.logs)) > counts.MAX_WAYS
+            or multinomial.ways(self.count, len(steps.logs)) > multinomial.MAX_WAYS
         ):
             return None
-        rows = counts.compositions(self.count, len(steps.logs))
+        rows = multinomial.compositions(self.count, len(steps.logs))
         rows = rows[self._inside(rows @ steps.logs)]
         return (
-            min(_log_sum(counts.log_probabilities(rows, steps.atoms.weights)), 0)
+            min(_log_sum(multinomial.log_probabilities(rows, steps.atoms.weights)), 0)
             if len(rows)
             else -np.inf
         )

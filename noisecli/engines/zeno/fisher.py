@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecli.engines.zeno import survival
-from noisecli.engines.zeno.decay import Decay
+from noisecli.engines.zeno.return_probability import Decay
 from noisecli.errors import suggest
 from noisecli.probability.densities import Uniform, waiting_time
 from noisecli.probability.distributions import Discrete, Distribution

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from noisecli.engines.zeno.decay import Decay
-from noisecli.probability import counts
+from noisecli.engines.zeno.return_probability import Decay
+from noisecli.probability import multinomial
 from noisecli.probability.distributions import Discrete, Distribution
 
 _SLACK = 1 + 1e-12
@@ -20,18 +20,18 @@ def exact_means(decay: Decay, interval: Discrete, duration: float) -> dict[str, 
     values, odds, end = interval.values, interval.probabilities, duration * _SLACK
     logs, most = decay.log_q(values, zeros=True), np.floor(end / values)
     found = {
-        "p_quenched": odds @ np.exp(counts.totals(np.diag(most), logs))
+        "p_quenched": odds @ np.exp(multinomial.totals(np.diag(most), logs))
         if len(logs) <= 30
         else odds @ np.exp(most * decay.log_q(values))
     }
     size = np.log((end + values.sum()) / values).sum() - math.lgamma(len(values) + 1)
-    if size < math.log(counts.MAX_WAYS):
-        rows = counts.within_budget(values, end)
+    if size < math.log(multinomial.MAX_WAYS):
+        rows = multinomial.within_budget(values, end)
         ends = (values > end - (rows @ values)[:, None]) @ odds
         rows, ends = rows[ends > 0], ends[ends > 0]
-        weights = ends * np.exp(counts.log_probabilities(rows, odds))
+        weights = ends * np.exp(multinomial.log_probabilities(rows, odds))
         found |= {
-            "p_mean": weights @ np.exp(counts.totals(rows, logs)),
+            "p_mean": weights @ np.exp(multinomial.totals(rows, logs)),
             "count_mean": weights @ rows.sum(axis=1),
         }
     return found

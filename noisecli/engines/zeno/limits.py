@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noisecli.engines.zeno.decay import Decay
+from noisecli.engines.zeno.return_probability import Decay
 from noisecli.probability.distributions import Distribution
 
 STRONG = 0.1

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecli.engines.zeno.decay import TINY, Decay
-from noisecli.probability.counts import totals
+from noisecli.engines.zeno.return_probability import TINY, Decay
+from noisecli.numerics.quadrature import Accuracy
 from noisecli.probability.distributions import Discrete, Distribution
-from noisecli.probability.quadrature import Accuracy
+from noisecli.probability.multinomial import totals
 
 _CHUNK_ENTRIES = 2**20
 

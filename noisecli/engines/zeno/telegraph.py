@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm
 
-from noisecli.compiled import kernel
-from noisecli.engines.zeno.memory import Curves
+from noisecli.engines.zeno.renewal_field import Curves
+from noisecli.numerics.compiled import kernel
 from noisecli.quantum.spectrum import centred
 
 MAX_SECOND_MOMENT = 5

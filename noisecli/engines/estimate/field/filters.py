@@ -9,10 +9,10 @@ from scipy.linalg.lapack import dpotrs
 
 from noisecli.engines.estimate.estimator import Estimator, Samples, Status, Track
 from noisecli.engines.estimate.field.reduced import ReducedWindow
-from noisecli.engines.estimate.horizon.dense import Dense, most_probable
-from noisecli.engines.estimate.horizon.walks import LocalModel, Walks
+from noisecli.engines.estimate.horizon.output_space_newton import Dense, most_probable
+from noisecli.engines.estimate.horizon.random_walk_filters import LocalModel, Walks
 from noisecli.engines.estimate.sensors import Sensors
-from noisecli.packs import WIDTH
+from noisecli.numerics.simd import WIDTH
 
 
 class FieldFilter(Estimator):

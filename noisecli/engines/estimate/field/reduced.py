@@ -10,7 +10,7 @@ import numpy as np
 
 from noisecli.engines.estimate.field.diffusion import Diffusion
 from noisecli.engines.estimate.field.stepping import Stepper
-from noisecli.engines.estimate.horizon.dense import add_rows
+from noisecli.engines.estimate.horizon.output_space_newton import add_rows
 
 
 class ReducedWindow:

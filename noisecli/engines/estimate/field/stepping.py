@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from noisecli.compiled import in_place
 from noisecli.engines.estimate.field.diffusion import Diffusion
-from noisecli.packs import WIDTH, aligned, load, multiply_add, repeated, store
+from noisecli.numerics.compiled import in_place
+from noisecli.numerics.simd import WIDTH, aligned, load, multiply_add, repeated, store
 
 
 class Stepper:

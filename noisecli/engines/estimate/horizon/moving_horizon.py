@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from noisecli.engines.estimate.estimator import Estimator, Samples, Status, Track, as_weight
 from noisecli.engines.estimate.horizon import sliding
+from noisecli.engines.estimate.horizon.active_set import pulls_for
+from noisecli.engines.estimate.horizon.assumed_density import Belief
 from noisecli.engines.estimate.horizon.bounds import Bounds, Polyhedron
-from noisecli.engines.estimate.horizon.deviation import Belief
 from noisecli.engines.estimate.horizon.gauss_newton import GaussNewton
 from noisecli.engines.estimate.horizon.newton import minimise
 from noisecli.engines.estimate.horizon.penalties import HINGE
-from noisecli.engines.estimate.horizon.pulls import pulls_for
 from noisecli.engines.estimate.horizon.window import Window, factors, workspace
 from noisecli.engines.estimate.plant import LinearPlant, Plant
 from noisecli.engines.estimate.sensors import Sensors

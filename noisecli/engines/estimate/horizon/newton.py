@@ -2,10 +2,10 @@
 
 import math
 
-from noisecli.compiled import in_place, inner
+from noisecli.engines.estimate.horizon.banded_qr import factorise, substitute
 from noisecli.engines.estimate.horizon.penalties import HINGE, bends, derivatives
-from noisecli.engines.estimate.horizon.sweep import factorise, substitute
 from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, project
+from noisecli.numerics.compiled import in_place, inner
 
 
 @in_place

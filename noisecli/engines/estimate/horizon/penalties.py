@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from noisecli.compiled import inlined, inner, kernel
+from noisecli.numerics.compiled import inlined, inner, kernel
 
 HINGE = 0
 """Half the squared distance from the interval."""

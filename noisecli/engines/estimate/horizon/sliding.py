@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.compiled import in_place, inner
-from noisecli.engines.estimate.horizon.deviation import Belief, deviations
+from noisecli.engines.estimate.horizon.active_set import Pulls, by_pulls
+from noisecli.engines.estimate.horizon.assumed_density import Belief, deviations
+from noisecli.engines.estimate.horizon.banded_qr import factorise
 from noisecli.engines.estimate.horizon.newton import minimise
-from noisecli.engines.estimate.horizon.pulls import Pulls, by_pulls
-from noisecli.engines.estimate.horizon.sweep import factorise
 from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, flat
+from noisecli.numerics.compiled import in_place, inner
 
 PREDICTED, SMOOTHED, ADAPTIVE = range(3)
 """The next prior: A x̂_0 + b_0, or x̂_1, or the mean and weight that stage 0 implies for x_1."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.compiled import in_place, inlined, inner
+from noisecli.numerics.compiled import in_place, inlined, inner
 
 
 class Window(NamedTuple):

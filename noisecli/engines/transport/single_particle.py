@@ -1,0 +1,216 @@
+"""One excitation, or independent bosons: both obey a closed N × N equation.
+
+dX/dt = −A(X) + S, where A(X) = i[H, X] + ½{Γ + γ, X} − diag(γ X_ii). Here Γ holds the rates that
+remove an excitation and γ the dephasing. X is ρ for one excitation, and ⟨a†_j a_i⟩ for bosons.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from noisecli.engines.transport.bright_subspace import Bright
+from noisecli.engines.transport.liouvillian import Liouvillian, is_sparse, to_hermitian, to_real
+from noisecli.engines.transport.network import Network, Source, Steady
+from noisecli.engines.transport.preconditioners import (
+    RESTART,
+    incoherent_hopping,
+    strongly_dephased,
+)
+from noisecli.numerics.krylov import Operator, gmres
+from noisecli.numerics.lyapunov import Lyapunov
+
+MAX_REFINEMENTS = 12
+NEGLIGIBLE = 1e-28
+"""The share of what enters below which rounding hides what arrives; it is then given as 0."""
+
+
+class Residence:
+    """Solves A(X) = S. Dephasing restarts an excitation on a site, so it makes a Markov chain."""
+
+    def __init__(self, network: Network, removal: np.ndarray) -> None:
+        self._hamiltonian, dephasing = network.hamiltonian, network.dephasing
+        self._decay = ((removal + dephasing)[:, None] + removal + dephasing) / 2
+        np.fill_diagonal(self._decay, removal)
+        self.bright = Bright.of(network.hamiltonian, removal > 0, dephasing > 0)
+        self.basis = self.bright.basis
+        inside = True if self.basis is None else np.linalg.norm(self.basis, axis=1) > 0.5
+        self._sites = np.flatnonzero((dephasing > 0) & inside)
+        self._rates, self._removal = dephasing[self._sites], removal
+        self._visits: np.ndarray | None = None
+        self._network = network
+        large = network.size > 100 and is_sparse(network.hamiltonian)
+        self._hops = large and self.basis is None and strongly_dephased(network)
+
+    @cached_property
+    def _lyapunov(self) -> Lyapunov:
+        return Lyapunov(self._hamiltonian, self._removal + self._network.dephasing, self.basis)
+
+    @cached_property
+    def _patience(self) -> int:
+        """Weak dephasing makes the chain's matrix dear, but restarts an excitation seldom."""
+        dear = len(self._sites) * self._network.size > 1e5
+        return len(self._lyapunov.shifts()) // 8 if dear else 0
+
+    @cached_property
+    def _hopping(self) -> tuple[Operator, Operator]:
+        liouvillian = Liouvillian.single(self._network, self._removal)
+        return liouvillian.apply, incoherent_hopping(liouvillian, 0)
+
+    def _by_hopping(self, source: np.ndarray, tolerance: float) -> np.ndarray:
+        """For a large, sparse and strongly dephased network, at N² for each of few steps."""
+        (apply, inverse), target = self._hopping, to_real(source).ravel()
+        found = gmres(lambda y: apply(inverse(y)), -target, target, tolerance, 150, RESTART)
+        if not found.error < min(0.1, 1e7 * tolerance):
+            return np.full(source.shape, np.nan)
+        return to_hermitian(inverse(found.vector).reshape(source.shape))
+
+    def _restarts(self, first: np.ndarray) -> np.ndarray:
+        """How often the excitation restarts on each dephased site, given where it first does."""
+        if self._patience > 15:
+            found = gmres(self._net_restarts, first, first, 1e-11, self._patience)
+            if found.error < 1e-6:
+                return found.vector
+            self._patience = 0
+        if self._visits is None:
+            dwell = self._lyapunov.dwell_times(self._sites)
+            # The chance to move on or leave is summed, since 1 − (chance to stay) would cancel.
+            chain = -self._rates[:, None] * dwell[self._sites]
+            np.fill_diagonal(chain, 0)
+            np.fill_diagonal(chain, self._removal @ dwell - chain.sum(axis=0))
+            self._visits = np.linalg.inv(chain)
+        return self._visits @ first
+
+    def _net_restarts(self, restarts: np.ndarray) -> np.ndarray:
+        populations = np.bincount(self._sites, restarts, len(self._removal))
+        return restarts - self._rates * self._lyapunov.diagonal(populations)[self._sites]
+
+    def bright_part(self, state: np.ndarray) -> np.ndarray:
+        if self.basis is None:
+            return state
+        projector = self.basis @ self.basis.conj().T
+        return projector @ state @ projector
+
+    def solve(self, source: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """X, and the last correction to its diagonal; refined until watched · diag(X) settles."""
+        if self._hops:
+            first = self._by_hopping(source, 1e-13)
+            rough = partial(self._by_hopping, tolerance=1e-3)
+            solution, change = self._refined(first, rough, source, watched)
+            diagonal = solution.diagonal().real
+            if (
+                watched @ change <= 1e-11 * (watched @ diagonal)
+                and change.max() <= 1e-10 * diagonal.max()
+            ):
+                return solution, change
+            self._hops = False
+        return self._refined(self._approximate(source), self._approximate, source, watched)
+
+    def _refined(
+        self, solution: np.ndarray, approximate: Operator, source: np.ndarray, watched: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        previous = math.inf
+        for _ in range(MAX_REFINEMENTS):
+            correction = approximate(self.residual(solution, source))
+            solution = solution + correction
+            change, diagonal = np.abs(correction.diagonal()), np.abs(solution.diagonal())
+            size = watched @ change
+            settled = (
+                size <= 1e-13 * (watched @ diagonal) and change.max() <= 1e-11 * diagonal.max()
+            )
+            if settled or not size < previous / 2:
+                break
+            previous = size
+        return solution, change
+
+    def residual(self, solution: np.ndarray, source: np.ndarray) -> np.ndarray:
+        half = -1j * self._hamiltonian @ solution
+        return source + (half + half.conj().T) - self._decay * solution
+
+    def _approximate(self, source: np.ndarray) -> np.ndarray:
+        solution = self._lyapunov.solve(source)
+        if len(self._sites):
+            restarts = self._restarts(self._rates * solution.diagonal().real[self._sites])
+            solution += self._lyapunov.solve(
+                np.diag(np.bincount(self._sites, restarts, len(source)))
+            )
+        return (solution + solution.conj().T) / 2
+
+
+def boson_steady_state(network: Network, source: Source) -> Steady:
+    """The limit from the empty network."""
+    if not source.injection.any():
+        return Steady.empty(network.size)
+    residence = Residence(network, network.loss + network.sink + source.rate)
+    feed = np.diag(source.injection)
+    moments, change = residence.solve(feed, network.sink)
+    populations = np.maximum(moments.diagonal().real, 0)
+    residual = np.abs(residence.residual(moments, feed)).max() / source.injection.sum()
+    transmission, error = network.sink @ populations, network.sink @ change
+    if transmission + error < NEGLIGIBLE * source.injection.sum():
+        transmission = error = 0.0
+    return Steady(
+        transmission,
+        populations,
+        network.currents(moments),
+        residual,
+        error,
+        change.max() / populations.max(),
+        not residence.bright.is_certain(),
+    )
+
+
+@dataclass(frozen=True)
+class Transfer:
+    efficiency: float
+    """The probability to reach the sink."""
+    time: float
+    """The mean time to reach it, given that it does; NaN if it never does."""
+    trapped: float
+    """The probability to stay in the network for ever."""
+    dwell_times: np.ndarray
+    """(N,) time spent on each site by the part that is not trapped."""
+    currents: np.ndarray
+    """(N, N) net probability to pass from i to j."""
+    error: float
+    """An estimate of the efficiency's absolute error."""
+    time_error: float
+    """The same for the time, relative to it."""
+    almost_dark: bool = False
+    """Whether some of `trapped` may in truth leak out, too slowly to be resolved."""
+
+
+def transfer(network: Network, state: np.ndarray) -> Transfer:
+    """The fate of one excitation with this (N, N) density matrix: ∫ρ dt and ∫tρ dt solve A."""
+    removal = network.loss + network.sink
+    if not removal.any():
+        return Transfer(0.0, math.nan, 1.0, np.zeros(network.size), np.zeros(state.shape), 0.0, 0.0)
+    residence = Residence(network, removal)
+    bright = residence.bright_part(state)
+    trapped = 0.0 if residence.basis is None else max(1 - bright.trace().real, 0.0)
+    almost_dark = trapped > 1e-9 and not residence.bright.is_certain()
+    dwell, change = residence.solve(bright, network.sink)
+    times = np.maximum(dwell.diagonal().real, 0)
+    efficiency, error = network.sink @ times, network.sink @ change
+    # Nothing is created or lost, which checks the solution where refinement cannot.
+    imbalance = abs(removal @ times + trapped - 1)
+    if efficiency <= error + NEGLIGIBLE and error + imbalance < 1e-13:
+        return Transfer(
+            0.0, math.nan, trapped, times, network.currents(dwell), 0.0, 0.0, almost_dark
+        )
+    moment, change = residence.solve(dwell, network.sink)
+    first = network.sink @ moment.diagonal().real
+    with np.errstate(divide="ignore", invalid="ignore"):
+        time, time_error = first / efficiency, network.sink @ change / abs(first)
+    error += imbalance * (efficiency if imbalance < 1e-12 else 1)
+    return Transfer(
+        min(efficiency, 1.0),
+        time,
+        trapped,
+        times,
+        network.currents(dwell),
+        error,
+        time_error,
+        almost_dark,
+    )

@@ -1,0 +1,1 @@
+"""What the `counts` tasks of the heat and the entropy engine share."""

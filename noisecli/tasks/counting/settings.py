@@ -1,0 +1,89 @@
+"""A laboratory's pairs of outcomes, as the `counts` tasks read them."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, PrivateAttr, ValidationInfo, model_validator
+
+from noisecli.numerics.matrix_checks import square
+from noisecli.probability.pair_counts import Tally
+from noisecli.scenario.fields import (
+    Integer,
+    Problem,
+    Real,
+    Section,
+    at,
+    default,
+    scope_of,
+    within,
+)
+from noisecli.scenario.operators import RealMatrix, require_size
+from noisecli.scenario.settings import Settings
+from noisecli.tasks.counting.pairs_table import PairsData, read_pairs
+
+
+def _confusion(matrix: np.ndarray) -> np.ndarray:
+    if square(matrix).min() < 0 or np.abs(matrix.sum(axis=0) - 1).max() > 1e-3:
+        rows = (
+            "; its rows do, so transpose it" if np.abs(matrix.sum(axis=1) - 1).max() <= 1e-3 else ""
+        )
+        raise ValueError(
+            "[i, j] is P(read i | true j), so each column must be "
+            f"probabilities that sum to 1{rows}"
+        )
+    if np.linalg.cond(matrix) > 1e6:
+        raise ValueError("this readout cannot tell the outcomes apart, so it cannot be undone")
+    return matrix / matrix.sum(axis=0)
+
+
+Confusion = Annotated[RealMatrix, AfterValidator(_confusion)]
+
+
+class Readout(Section):
+    """P(read i | true j) at [i, j], for each measurement that is to be corrected."""
+
+    initial: Confusion | None = None
+    final: Confusion | None = None
+
+
+class TallySettings(Settings):
+    data: PairsData
+    confusion: Readout | None = None
+    orders: Annotated[Integer, within(1, 100)] = default("4")
+    resamples: Annotated[Integer, within(100, 1e6)] = default("2000")
+    confidence: Annotated[Real, within(0.5, 0.9999)] = default("0.95")
+    _tally: Tally = PrivateAttr()
+    _bits: int = PrivateAttr()
+
+    def levels(self) -> int | None:
+        """The number of outcomes, if other keys fix it."""
+        return None
+
+    @model_validator(mode="after")
+    def _read(self, info: ValidationInfo) -> Self:
+        data, matrices = self.data, dict(self.confusion or ())
+        with at("data", "file"):
+            options = (data.initial, data.final), data.count, data.outcomes
+            pairs, counts, self._bits = scope_of(info).files.parse(data.file, read_pairs, *options)
+        known = [len(matrix) for matrix in matrices.values() if matrix is not None]
+        size = self.levels() or (
+            2**self._bits if self._bits else max(known, default=pairs.max() + 1)
+        )
+        if pairs.max() >= size:
+            raise Problem(
+                f"the outcome {pairs.max()} occurs, but they run from 0 to {size - 1}",
+                "data",
+                "file",
+            )
+        for name, matrix in matrices.items():
+            with at("confusion", name):
+                if matrix is not None:
+                    require_size(matrix, size, "the outcomes")
+        confusions = None
+        if known:
+            first, last = (
+                np.eye(size) if matrix is None else matrix for matrix in matrices.values()
+            )
+            confusions = first, last
+        self._tally = Tally(pairs[0], pairs[1], counts, int(size), confusions)
+        return self

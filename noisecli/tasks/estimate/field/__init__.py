@@ -1,0 +1,1 @@
+"""The settings, meshes and figures of the `field` task."""

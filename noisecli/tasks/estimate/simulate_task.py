@@ -1,0 +1,157 @@
+"""The `simulate` task: an estimator's error on random trajectories."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from noisecli.engines.estimate.estimator import Status
+from noisecli.probability.moments import Moments
+from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Review
+from noisecli.store.result import Result
+from noisecli.tasks.estimate import review, scoring
+from noisecli.tasks.estimate.figures import draw_errors
+from noisecli.tasks.estimate.settings.estimator import ScoredSettings
+from noisecli.tasks.estimate.settings.simulated import SimulatedSettings, SimulatedTask
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KINDS = {"": "x(t|t)", "_smoothed": "x(t|t+N)", "_open_loop": "the model run without sensors"}
+_STATES, _OUTPUTS = ("time", "state"), ("time", "sensor")
+_Z95 = 1.959963984540054
+
+
+class SimulateSettings(SimulatedSettings, ScoredSettings):
+    keep_run: bool = False
+    """Also store one run's states, outputs and readings."""
+
+    @model_validator(mode="after")
+    def _can_be_scored(self) -> Self:
+        self.design().check_estimator()
+        self.require_samples(self.steps)
+        return self
+
+
+def _error_quantities() -> dict[str, Quantity]:
+    quantities = {}
+    for kind, of in _KINDS.items():
+        meanings = {
+            f"rmse{kind}": f"root mean square of the error's norm, for {of}",
+            f"nrmse{kind}": f"rmse{kind} over the root mean square of the true state's norm",
+        }
+        for name, meaning in meanings.items():
+            quantities[name] = Quantity(f"{meaning}, after the burn-in")
+            quantities[f"{name}_t"] = Quantity(meaning, ("time",))
+        quantities[f"output_rmse{kind}"] = Quantity(f"RMS error of the sensed quantities, for {of}")
+    return quantities
+
+
+class Simulate(SimulatedTask[SimulateSettings]):
+    model = SimulateSettings
+    quantities: ClassVar = (
+        _error_quantities()
+        | review.QUANTITIES
+        | {
+            "coverage": Quantity(
+                "fraction of true states within 1.96 estimate_std of the estimate"
+            ),
+            "truth": Quantity("the true state in one run", _STATES),
+            "estimate": Quantity("x(t|t) in that run", _STATES),
+            "smoothed": Quantity("x(t|t+N) in that run", _STATES),
+            "true_output": Quantity("the sensed quantity in that run", _OUTPUTS),
+            "output": Quantity("the same according to the estimate", _OUTPUTS),
+            "readings": Quantity("the readings of that run", _OUTPUTS),
+        }
+        | {name: Quantity(name) for name in ("time", "state", "sensor")}
+    )
+    per_trial: ClassVar = {
+        f"mse{kind}": f"mean square error of {of}, after the burn-in" for kind, of in _KINDS.items()
+    }
+    headline = ("rmse", "rmse_open_loop", "nrmse", "nrmse_open_loop", "coverage")
+
+    def cost(self) -> Cost:
+        (seconds, memory), steps = self.design.step_cost(), self.settings.steps
+        memory += 100.0 * steps * (self.design.plant.states + self.design.sensors.count)
+        return Cost(
+            memory,
+            0,
+            1e-3 + steps * seconds,
+            400.0 * steps,
+            100.0 * steps,
+            "use fewer steps or a shorter horizon",
+        )
+
+    def exact(self, progress: Progress) -> Findings:
+        values: dict[str, Any] = {
+            "sensor_noise_std": review.noise_level(self.design.sensors.noise),
+            "scored_from": self.settings.scored_from(self.design.horizon),
+        }
+        axes = {"time": self.times, "state": np.array(self.settings.system.state_names, object)}
+        values |= self._one_run() if self.settings.keep_run else {}
+        return Findings(values, axes, self.design.warnings())
+
+    def _one_run(self) -> dict[str, np.ndarray]:
+        world, own = np.random.Generator(np.random.PCG64DXSM(self.settings.seed)).spawn(2)
+        run, outputs = self.run(world), self.design.plant.outputs
+        track = self.design.estimators(own)[0].run(run.readings, self.inputs)
+        return {
+            "truth": run.states,
+            "estimate": track.estimate,
+            "true_output": outputs(run.states),
+            "output": outputs(track.estimate),
+            "readings": run.readings,
+        } | ({} if track.smoothed is None else {"smoothed": track.smoothed})
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def trial(self, rng: np.random.Generator) -> dict[str, Any]:
+        world, own = rng.spawn(2)
+        run, plant = self.run(world), self.design.plant
+        scored = slice(self.settings.scored_from(self.design.horizon), None)
+        track, blind = (e.run(run.readings, self.inputs) for e in self.design.estimators(own))
+        size, outputs = (run.states**2).sum(axis=1), plant.outputs(run.states)
+        values: dict[str, Any] = {"size_t": size, "size": size[scored].mean()}
+        for kind, states in zip(
+            _KINDS, (track.estimate, track.smoothed, blind.estimate), strict=True
+        ):
+            if states is not None:
+                square = ((states - run.states) ** 2).sum(axis=1)
+                values[f"mse{kind}_t"], values[f"mse{kind}"] = square, square[scored].mean()
+                values[f"output{kind}"] = ((plant.outputs(states) - outputs)[scored] ** 2).mean()
+                for end in ("", "_t"):
+                    values[f"product{kind}{end}"] = values[f"mse{kind}{end}"] * values[f"size{end}"]
+        if track.std is not None:
+            values["coverage"] = (np.abs(track.estimate - run.states) <= _Z95 * track.std)[
+                scored
+            ].mean()
+        return values | {
+            "unconverged_windows": (track.status == Status.UNCONVERGED).sum(),
+            "infeasible_windows": (track.status > Status.UNCONVERGED).sum(),
+            "coarse_trials": scoring.is_coarse(plant, run.states, self.inputs, self.times),
+        }
+
+    @staticmethod
+    def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
+        results = {}
+        for kind in (kind for kind in _KINDS if f"mse{kind}" in moments):
+            for end in ("", "_t"):
+                square, product = moments[f"mse{kind}{end}"], moments[f"product{kind}{end}"]
+                results[f"rmse{kind}{end}"] = Estimate.mean(square).root()
+                results[f"nrmse{kind}{end}"] = Estimate.ratio(
+                    square, moments[f"size{end}"], product
+                ).root()
+            results[f"output_rmse{kind}"] = Estimate.mean(moments[f"output{kind}"]).root()
+        if "coverage" in moments:
+            results["coverage"] = Estimate.mean(moments["coverage"])
+        return results | review.counts(moments)
+
+    def review(self, result: Result) -> Review:
+        return review.review_errors(result)
+
+    @staticmethod
+    def draw(figure: "Figure", result: Result) -> None:
+        draw_errors(figure, result)
+
+
+TASK = Simulate

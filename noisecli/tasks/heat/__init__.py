@@ -1,0 +1,4 @@
+"""Quantum heat under repeated measurements."""
+
+TASKS = ("statistics", "counts")
+EXAMPLE = "heat-qubit"

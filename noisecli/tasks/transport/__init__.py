@@ -1,0 +1,4 @@
+"""Noise-assisted quantum transport."""
+
+TASKS = ("steady", "efficiency", "dynamics", "optimize")
+EXAMPLE = "transport-fmo"

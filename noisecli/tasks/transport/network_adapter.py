@@ -1,0 +1,186 @@
+"""What the transport tasks have in common."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from noisecli.engines.transport import batched_disorder, two_level
+from noisecli.engines.transport.network import Network, Source
+from noisecli.runner.task import Cost, Findings, Quantity, Task
+from noisecli.tasks.transport.settings import TransportSettings
+
+if TYPE_CHECKING:
+    from noisecli.engines.transport.fluctuations import NoisyRuns
+
+ACCURACY = 1e-7
+ALMOST_DARK = (
+    "some modes are linked to the exits more weakly than rounding can resolve. They count as dark, "
+    "which holds at any realistic time, but not in the limit"
+)
+NETWORK_QUANTITIES = {
+    "links": Quantity("the two sites of each coupling", ("link", "end")),
+    "sink_rates": Quantity("the rate of the sinks on each site", ("site",)),
+    "feed": Quantity("the injection rate, or the initial population, of each site", ("site",)),
+    "site": Quantity("site of the network"),
+    "link": Quantity("coupling"),
+    "end": Quantity("first and second site"),
+}
+Own = TypeVar("Own", bound=TransportSettings)
+
+
+def with_clean(quantities: dict[str, Quantity]) -> dict[str, Quantity]:
+    clean = {
+        f"{n}_clean": Quantity(f"{n} without disorder or fluctuation", q.axes)
+        for n, q in quantities.items()
+    }
+    return quantities | clean | NETWORK_QUANTITIES
+
+
+def doubts(name: str, value: float, error: float) -> list[str]:
+    if error <= ACCURACY * abs(value):
+        return []
+    return [f"the solver did not converge: {name} = {value:.6g} may be off by {error:.1g}"]
+
+
+class TransportTask(Task[Own]):
+    @cached_property
+    def network(self) -> Network:
+        return self.settings.build_network()
+
+    @cached_property
+    def source(self) -> Source:
+        return self.settings.build_source()
+
+    @cached_property
+    def feed(self) -> np.ndarray:
+        """The initial density matrix, or the rate at which the sources feed the moments."""
+        return (
+            np.diag(self.source.injection)
+            if self.settings.source
+            else self.settings.initial_state()
+        )
+
+    @property
+    def removal(self) -> np.ndarray:
+        return self.network.loss + self.network.sink + self.source.rate
+
+    @property
+    def suffix(self) -> str:
+        """Of the exact results."""
+        return "_clean" if self.settings.network.random else ""
+
+    def on_links(self, currents: np.ndarray) -> np.ndarray:
+        return currents[..., *self.network.links.T]
+
+    def findings(self, values: dict[str, Any], warnings: list[str], **more: Any) -> Findings:
+        if self.suffix and not self.settings.trials:
+            warnings.append(
+                "with `trials: 0` only the network without disorder or fluctuation is solved"
+            )
+        named = {name + self.suffix * (name != "residual"): value for name, value in values.items()}
+        layout = {
+            "links": self.network.links,
+            "sink_rates": self.network.sink,
+            "feed": self.feed.diagonal().real,
+        }
+        return Findings(named | layout, warnings=warnings, **more)
+
+    @property
+    def solves_together(self) -> bool:
+        given = self.settings
+        static = given.network.random and not given.network.fluctuation
+        return static and not given.two_level and given.size <= batched_disorder.MAX_SITES
+
+    def random_batch(
+        self,
+        rng: np.random.Generator,
+        size: int,
+        one: Callable[[Network, np.random.Generator], dict[str, Any]],
+        many: Callable[[batched_disorder.Solved], dict[str, np.ndarray]] | None = None,
+    ) -> dict[str, np.ndarray]:
+        """Each trial's values: by `many` where it can be trusted, and otherwise by `one`."""
+        clean = self.network
+        changes = self.settings.network.changes(clean, rng, size)
+
+        def alone(trial: int) -> dict[str, Any]:
+            return one(replace(clean, hamiltonian=clean.hamiltonian + changes[trial]), rng)
+
+        if many is None or not self.solves_together:
+            trials = list(map(alone, range(size)))
+            return {name: np.array([own[name] for own in trials], float) for name in trials[0]}
+        solved = batched_disorder.solve_draws(clean, self.removal, self.feed, changes)
+        values = many(solved)
+        for trial in np.flatnonzero(~solved.sound):
+            for name, value in alone(int(trial)).items():
+                values[name][trial] = value
+        return values
+
+    def noisy_run(
+        self, network: Network, rng: np.random.Generator, times: np.ndarray | None = None
+    ) -> np.ndarray:
+        given = self.settings.network
+        if given.disorder or given.coupling_disorder or "_runs" not in vars(self):
+            self._runs = self._noisy_runs(network, times)
+        return self._runs.run(rng)
+
+    def _noisy_runs(self, network: Network, times: np.ndarray | None) -> "NoisyRuns":
+        from noisecli.engines.transport.fluctuations import NoisyRuns  # Loads numba.
+
+        noise = self.settings.network.noise()
+        assert noise is not None
+        if self.settings.two_level:
+            return NoisyRuns.two_level(network, self.source, noise, times)
+        return NoisyRuns.single(network, self.removal, self.feed, noise, times)
+
+    def solver_cost(self) -> tuple[float, float, float]:
+        """The bytes and seconds of a steady solve, and the entries of the state."""
+        size = self.settings.size
+        if not self.settings.two_level:
+            dephased = min(int(np.count_nonzero(self.network.dephasing)), 100)
+            return 500.0 * size**2, 5e-4 + size**3 * (2e-8 + 4e-10 * dephased), size**2
+        count = two_level.unknowns(min(size, 100))
+        seconds = (
+            5e-4 + 1e-7 * count**2 if count <= two_level.MAX_DIRECT else 0.1 + 3e-8 * count**1.5
+        )
+        return two_level.memory(min(size, 100)), seconds, count
+
+    def cost_with_trials(
+        self,
+        memory: float,
+        seconds: float,
+        entries: float,
+        duration: float = math.inf,
+        results: float = 1,
+        together: bool = False,
+    ) -> Cost:
+        """Add that of the trials to a solver's cost. A trial gives `results` values per site."""
+        size, trial_seconds, noise = self.settings.size, seconds, self.settings.network.noise()
+        stay = min(duration, size / (float(self.network.sink.sum()) or math.inf))
+        if noise is not None:
+            steps = min(duration, 16 * stay) if duration == math.inf else duration
+            width = entries if self.settings.two_level else size
+            trial_seconds = 1e-4 + steps / noise.step_for(self.network, self.removal) * width * (
+                6e-8 + 2e-9 * width
+            )
+            memory += 32.0 * width**2 * (results + 4)
+        elif together and self.solves_together:
+            trial_seconds = batched_disorder.seconds(size)
+        elif not self.suffix:
+            trial_seconds = (2 + min(self.network.dephasing.max() * stay, 1e6)) * (
+                1e-6 + 4e-8 * entries
+            )
+            memory += 1600 * entries * (self.settings.trials > 0)
+        width = results * size + len(self.network.links)
+        boson = ", or `statistics: boson`, which is close when the occupation is low"
+        return Cost(
+            memory,
+            seconds,
+            trial_seconds,
+            200 + 60 * width + 50 * size**2 * self.settings.network.random,
+            48 * width,
+            "use fewer sites" + boson * self.settings.two_level,
+        )

@@ -1,0 +1,137 @@
+"""The sections of a Zeno `dynamics` scenario."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from noisecli.engines.zeno.confinement import Confinement
+from noisecli.numerics.matrix_checks import hermitian
+from noisecli.scenario.drives import DriveTerm
+from noisecli.scenario.fields import (
+    IS_RATE,
+    Duration,
+    Problem,
+    Real,
+    Section,
+    WrittenAs,
+    at,
+    default,
+    scope_of,
+)
+from noisecli.scenario.operators import Hermitian, OperatorForm, require_size
+from noisecli.scenario.states import State
+from noisecli.tasks.zeno.settings import CurveSettings, Schedule
+
+
+def _levels_or_projector(
+    raw: Any, as_matrix: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> np.ndarray:
+    scope = scope_of(info)
+    if not isinstance(raw, list | dict):
+        return np.array(float(scope.integer(raw)))
+    if isinstance(raw, list) and not any(isinstance(row, list) for row in raw):
+        return scope.array(raw, 1, scope.integer).astype(float)
+    return hermitian(as_matrix(raw))
+
+
+Subspace = Annotated[
+    np.ndarray,
+    WrittenAs(OperatorForm, ("array", "number", "string")),
+    WrapValidator(_levels_or_projector),
+]
+
+
+class ConfinedSystem(Section):
+    hamiltonian: Hermitian
+    drives: list[DriveTerm] = []  # noqa: RUF012 (pydantic copies it)
+    """Terms that are added to the Hamiltonian, each times its amplitude."""
+    max_step: Duration | None = None
+    """With drives: the longest time step. Give it if a pulse is much shorter than an interval."""
+    state: State
+    subspace: Subspace
+    """The number of first levels, a list of levels, or a projector."""
+
+    def basis(self) -> np.ndarray:
+        size, given = len(self.hamiltonian), self.subspace
+        if given.ndim == 2:
+            require_size(given, size, "the Hamiltonian")
+            values, vectors = np.linalg.eigh(given)
+            if np.abs(values - (values > 0.5)).max() > 1e-8 or values[-1] < 0.5:
+                raise ValueError("not a projector: its eigenvalues must be 0 and 1, and not all 0")
+            return vectors[:, values > 0.5]
+        levels = (
+            given.astype(int) if given.ndim else np.arange(np.clip(given, 0, size + 1), dtype=int)
+        )
+        if not len(levels) or len(set(levels.tolist()) & set(range(size))) < len(levels):
+            raise ValueError(
+                f"expected a count from 1 to {size}, or distinct levels from 0 to {size - 1}"
+            )
+        return np.eye(size)[:, levels]
+
+
+class ZenoProtocol(Section):
+    kind: Literal["projective", "pulsed", "continuous"] = "projective"
+    coupling: Hermitian | None = None
+    angle: Real = default("pi / 2")
+    """For `pulsed`: each interval is followed by exp(−i · angle · coupling)."""
+    strength: Annotated[Real, IS_RATE] | None = None
+    """For `continuous`: H gains strength · coupling. By default angle over the mean interval."""
+
+
+class ConfinementSettings(CurveSettings):
+    system: ConfinedSystem
+    protocol: ZenoProtocol = {}  # type: ignore[assignment]  # noqa: RUF012 (validated into one)
+    measurement: Schedule
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        size, mean = len(self.system.hamiltonian), self.measurement.interval.moment(1)
+        if not 0 < mean < math.inf:
+            raise Problem("the mean interval must be above 0 and finite", "measurement", "interval")
+        if self.protocol.kind != "projective":
+            with at("protocol", "coupling"):
+                if self.protocol.coupling is None:
+                    raise ValueError(f"this key is required for the {self.protocol.kind} protocol")
+                require_size(self.protocol.coupling, size, "the Hamiltonian")
+        for index, drive in enumerate(self.system.drives):
+            with at("system", "drives", index, "operator"):
+                require_size(drive.operator, size, "the Hamiltonian")
+            with at("system", "drives", index, "amplitude"):
+                drive.amplitude(np.linspace(0, mean * self.measurement.count, 1000))
+        self.build()
+        return self
+
+    def build(self) -> Confinement:
+        system, protocol, size = self.system, self.protocol, len(self.system.hamiltonian)
+        with at("system", "subspace"):
+            basis = system.basis()
+        with at("system", "state"):
+            weights, vectors = np.linalg.eigh(
+                basis.conj().T @ system.state.density(size, system.hamiltonian) @ basis
+            )
+            if weights.sum() < 1 - 1e-8:
+                raise ValueError(
+                    "the state must lie in the subspace, but "
+                    f"{1 - weights.sum():.3g} of it is outside"
+                )
+        kept = weights > 1e-14
+        start = basis @ vectors[:, kept] * np.sqrt(weights[kept] / weights[kept].sum())
+        drives = [(drive.operator, drive.amplitude) for drive in system.drives]
+        if protocol.coupling is None or protocol.kind == "projective":
+            return Confinement(
+                system.hamiltonian, basis, start, basis @ basis.conj().T, drives=drives
+            )
+        if protocol.kind == "pulsed":
+            values, vectors = np.linalg.eigh(protocol.coupling)
+            kick = (vectors * np.exp(-1j * protocol.angle * values)) @ vectors.conj().T
+            return Confinement(system.hamiltonian, basis, start, kick, drives=drives)
+        strength = (
+            protocol.angle / self.measurement.interval.moment(1)
+            if protocol.strength is None
+            else protocol.strength
+        )
+        return Confinement(
+            system.hamiltonian, basis, start, np.eye(size), strength * protocol.coupling, drives
+        )

@@ -1,0 +1,55 @@
+"""The table of survivors that the `infer` task reads."""
+
+from typing import Literal
+
+import numpy as np
+
+from noisecli.engines.zeno import inference
+from noisecli.scenario.fields import Section, Text
+from noisecli.scenario.tables import read_table
+
+
+class RunsData(Section):
+    """A table with one row for each run and measurement. The other keys name its columns."""
+
+    file: Text
+    run: Text = "run"
+    measurement: Text = "measurement"
+    survivors: Text = "survivors"
+    shots: Text = "shots"
+    counting: Literal["tracked", "fresh", "per_step"] | None = None
+    """What a row counts. By default it is told from the data."""
+
+
+def read_runs(content: bytes, names: tuple[str, ...]) -> list[inference.Record]:
+    table = read_table(content, names)
+    labels, lines = table.texts(names[0]), np.array([line for line, _ in table.rows])
+    number, survivors, shots = (table.numbers(name, False) for name in names[1:])
+    whole = (np.array([number, survivors, shots]) % 1 == 0).all(axis=0)
+    if (wrong := ~whole | (survivors < 0) | (survivors > shots)).any():
+        raise ValueError(
+            f"line {lines[wrong.argmax()]}: expected whole numbers, "
+            f"with 0 ≤ {names[2]} ≤ {names[3]}"
+        )
+    runs = np.unique(labels, return_inverse=True)[1]
+    order = np.lexsort((number, runs))
+    same, steps = np.diff(runs[order]) == 0, np.diff(number[order])
+    if (wrong := same & (steps != 1)).any():
+        row = order[wrong.argmax() + 1]
+        raise ValueError(
+            f"line {lines[row]}: run {labels[row]} goes from measurement "
+            f"{number[order[wrong.argmax()]]:g} "
+            f"to {number[row]:g}; each run needs one row for each of its consecutive measurements"
+        )
+    parts = np.split(order, np.flatnonzero(~same) + 1)
+    if lonely := [part[0] for part in parts if len(part) == 1]:
+        raise ValueError(
+            f"line {lines[lonely[0]]}: this is the only row of run '{labels[lonely[0]]}'; "
+            "mend its label or remove it"
+        )
+    if len(parts) < inference.MIN_RUNS:
+        raise ValueError(
+            f"it takes at least {inference.MIN_RUNS} runs to judge "
+            f"their scatter; found {len(parts)}"
+        )
+    return [inference.Record(survivors[part], shots[part]) for part in parts]

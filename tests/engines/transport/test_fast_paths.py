@@ -1,0 +1,73 @@
+"""Each tuned method beside a plain version of the same computation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.sparse import diags_array, eye_array, kron
+from scipy.sparse.linalg import spsolve
+from support import random_density, random_hermitian, seeds
+
+from noisecli.engines.transport import liouvillian
+from noisecli.engines.transport.batched_disorder import solve_draws
+from noisecli.engines.transport.network import Network, Source
+from noisecli.engines.transport.single_particle import Residence, transfer
+
+
+def banded(rng, size):
+    upper = sum(np.diag(0.5 / k * np.exp(1j * rng.normal(size=size - k)), k) for k in (1, 2))
+    return upper + upper.conj().T + np.diag(0.2 * rng.normal(size=size))
+
+
+def test_sparse_blocks_are_the_dense_ones(monkeypatch):
+    rng = np.random.default_rng(0)
+    network = Network(banded(rng, 5), rng.random(5), 0.1, rng.random(5))
+    source, vector = Source(rng.random(5), rng.random(5)), rng.normal(size=252)
+    expected = liouvillian.Liouvillian.two_level(network, source).matrix() @ vector
+    monkeypatch.setattr(liouvillian, "is_sparse", lambda _: True)
+    assert_allclose(
+        liouvillian.Liouvillian.two_level(network, source).apply(vector), expected, atol=1e-13
+    )
+
+
+@pytest.mark.parametrize(("loss", "hops"), [(0, True), (0.02, True), (2, False)])
+def test_a_long_dephased_chain_against_sparse_lu(loss, hops):
+    rng, size = np.random.default_rng(0), 110
+    network = Network(banded(rng, size), 1 + rng.random(size), loss, np.eye(size)[-1])
+    removal, one, feed = network.loss + network.sink, eye_array(size), np.diag(np.eye(size)[0])
+    drift = -1j * network.hamiltonian - np.diag(removal + network.dephasing) / 2
+    generator = (
+        kron(drift, one) + kron(one, drift.conj()) + diags_array(np.diag(network.dephasing).ravel())
+    )
+    expected = spsolve(generator.tocsc(), -feed.ravel()).reshape(size, size)
+    residence = Residence(network, removal)
+    found = residence.solve(feed, network.sink)[0]
+    assert residence._hops == hops
+    assert_allclose(found, expected, atol=1e-11)
+    assert found[-1, -1] == pytest.approx(expected[-1, -1], rel=1e-9, abs=1e-28)
+
+
+@given(seeds, st.sampled_from([0, 0.01, 100]))
+def test_draws_together_are_draws_alone(seed, dephasing):
+    rng = np.random.default_rng(seed)
+    clean, state = Network(banded(rng, 5), dephasing, 0.01, np.eye(5)[3]), random_density(rng, 5)
+    changes = np.array([random_hermitian(rng, 5) for _ in range(4)])
+    solved = solve_draws(clean, clean.loss + clean.sink, state, changes)
+    assert solved.sound.all()
+    for k, change in enumerate(changes):
+        alone = transfer(replace(clean, hamiltonian=clean.hamiltonian + change), state)
+        assert_allclose(solved.dwell[k], alone.dwell_times, 1e-10)
+        assert_allclose(solved.currents[k], alone.currents, atol=1e-10)
+        assert solved.moment[k] == pytest.approx(alone.time * alone.efficiency, 1e-10)
+
+
+def test_draws_with_a_dark_state_go_to_the_general_solver(run):
+    """Disorder on the sink keeps a complete graph's symmetry, and so 1 / (N − 1)."""
+    network = {"hamiltonian": {"complete": {"sites": 5, "coupling": 1}}}
+    network |= {"disorder": {"normal": {"std": 1}}, "disorder_sites": [4]}
+    given = {"network": network, "initial": {"basis": 0}, "sink": {"site": 4, "rate": 1}}
+    result = run({"engine": "transport", "task": "efficiency", "trials": 20} | given)
+    assert_allclose([result["efficiency"], result["trapped"]], [0.25, 0.75], 1e-10)
