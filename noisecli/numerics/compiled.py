@@ -1,87 +1,202 @@
-"""The one way kernels are compiled.
+"""The decorators that compile a function to machine code with numba. The result is a "kernel".
 
-Kernels use no BLAS and no fast-math, which keeps their bits reproducible. They release the GIL, so
-that signals and heartbeats get through. A kernel may call those of other modules in its own folder
-only, and `simd`, because its cache is keyed by those.
+Kernels use no BLAS and no fast-math, which keeps their bits reproducible. They release Python's
+global lock, so that signals and heartbeats get through while they run.
+
+The machine code is kept on disk. It includes the other kernels and the constants that a kernel
+uses, and numba would not notice an edit to those. So each kernel's name gets a digest of its
+module's source and of everything that this module imports from the package, directly or not.
 """
 
 import hashlib
+import inspect
 import pickle
+import re
+import secrets
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterator
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-
-from noisecli.disk import write_whole
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+# An import statement that is not indented: the only sort whose names a kernel may use. Parsing
+# whole modules instead would add to the start-up time of every command.
+_IMPORT = re.compile(
+    r"^(?:from (?P<origin>[\w.]+) import (?P<names>\([^)]*\)|.*)|import (?P<module>[\w.]+))",
+    re.MULTILINE,
+)
+
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the machine code if some cache folder is writable."""
-    return _compiled(function, no_cfunc_wrapper=True)
+    """Compile a function on first use, and keep its machine code if a cache folder is writable."""
+    return _compile(function, no_cfunc_wrapper=True)
 
 
 def in_place(function: Function) -> Function:
-    """A kernel that allocates nothing, and so need not count references to its many arrays."""
-    return _compiled(function, no_cfunc_wrapper=True, _nrt=False)
+    """Make a kernel that allocates nothing, and so need not count references to its arrays."""
+    return _compile(function, no_cfunc_wrapper=True, _nrt=False)
 
 
 def inner(function: Function) -> Function:
-    """A kernel that only other kernels call and that allocates nothing. It compiles faster."""
-    return _compiled(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+    """Make a kernel that allocates nothing and that only other kernels call. It compiles faster."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """A kernel for innermost loops, pasted into its callers."""
-    return _compiled(function, inline="always")
+    """Make a kernel for innermost loops, whose body is pasted into its callers."""
+    return _compile(function, inline="always")
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    # numba names cache files after the function, and would not notice an edit to a callee.
-    function.__qualname__ += f"_{_kernels_digest(Path(function.__code__.co_filename).parent)}"
-    compiled: Any = numba.njit(function, error_model="numpy", nogil=True, **options)
-    with suppress(RuntimeError, OSError, AttributeError):  # No folder is writable.
-        compiled.enable_caching()
-        compiled._cache._cache_file = _CacheFiles(compiled._cache.cache_path, function.__qualname__)
-    return cast(Function, compiled)
+def _compile(function: Function, **options: Any) -> Function:
+    """Wrap a function in numba's compiler, with our cache files if possible and else with none."""
+    function.__qualname__ += "_" + _source_digest(function.__module__, inspect.getfile(function))
+    options |= {"error_model": "numpy", "nogil": True}
+    try:
+        compiled = numba.njit(function, cache=True, **options)
+    except RuntimeError as error:
+        no_folder_is_writable = "no locator available" in str(error)
+        if not no_folder_is_writable:
+            _warn_not_kept(str(error))
+    else:
+        # With NUMBA_DISABLE_JIT set, numba hands back the plain function, which needs no cache.
+        if not is_jitted(compiled) or _install_cache_files(compiled, function.__qualname__):
+            return cast(Function, compiled)
+        _warn_not_kept(f"the cache of numba {numba.__version__} works in a way that is unknown")
+    return cast(Function, numba.njit(function, **options))
+
+
+def _warn_not_kept(reason: str) -> None:
+    warnings.warn(
+        f"noisecli cannot keep its compiled code, because {reason}. "
+        "Results are not affected, but each start takes longer.",
+        RuntimeWarning,
+        stacklevel=1,  # One place for all kernels, so that Python shows the warning once.
+    )
+
+
+def _install_cache_files(compiled: Any, name: str) -> bool:
+    """Have numba keep a kernel in `_CacheFiles`. Return False if its insides are not as expected.
+
+    numba has no public way to choose how its cache is stored, so this one function uses private
+    attributes. tests/numerics/test_compiled.py fails if a release of numba changes them.
+    """
+    try:
+        from numba.core.serialize import dumps
+
+        numbas_files = compiled._cache._cache_file
+        load_arguments = list(inspect.signature(numbas_files.load).parameters)
+        save_arguments = list(inspect.signature(numbas_files.save).parameters)
+        folder = Path(compiled.stats.cache_path)
+    except (AttributeError, ImportError):
+        return False
+    if load_arguments != ["key"] or save_arguments != ["key", "data"]:
+        return False
+    compiled._cache._cache_file = _CacheFiles(folder, name, dumps)
+    return True
 
 
 class _CacheFiles:
-    """In place of numba's index, which processes that compile at once can leave inconsistent.
+    """One kernel's machine code on disk, with one self-contained file for each variant.
 
-    Each file is named for its signature and processor, is written whole, and has a checksum.
+    numba itself keeps an index that points to numbered files. Processes that compile at once can
+    leave that index pointing to the wrong code. Here a file's name says what it holds, it appears
+    whole or not at all, and it starts with a checksum of the rest.
     """
 
-    def __init__(self, folder: str, name: str) -> None:
-        self._folder, self._name = Path(folder), name
+    def __init__(self, folder: Path, name: str, serialise: Callable[[Any], bytes]) -> None:
+        self._folder = folder
+        # The name of a nested function contains "<locals>", which Windows forbids in a file name.
+        self._name = name.replace("<", "").replace(">", "")
+        self._serialise = serialise
 
     def _path(self, key: Any) -> Path:
+        """Name the file for numba's key, which holds the argument types and the processor."""
         identity = repr((key, numba.__version__, sys.version, np.__version__)).encode()
         return self._folder / f"{self._name}.{hashlib.sha256(identity).hexdigest()[:16]}.nbc"
 
     def load(self, key: Any) -> Any:
-        with suppress(OSError):
+        """Return what was saved under the key, or None, upon which numba compiles and saves it."""
+        try:
             content = self._path(key).read_bytes()
-            if hashlib.sha256(content[32:]).digest() == content[:32]:
-                return pickle.loads(content[32:])
-        return None
+        except (FileNotFoundError, PermissionError):  # Not compiled yet, or another user's file.
+            return None
+        except OSError as error:
+            _warn_not_kept(f"{self._folder} cannot be read ({error.strerror})")
+            return None
+        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if hashlib.sha256(payload).digest() != checksum:
+            return None
+        return pickle.loads(payload)
 
     def save(self, key: Any, data: Any) -> None:
-        content = numba.core.serialize.dumps(data)
-        with suppress(OSError):
-            write_whole(self._path(key), [hashlib.sha256(content).digest(), content])
+        """Write under a temporary name and rename, so that no reader sees half a file."""
+        payload = self._serialise(data)
+        temporary = self._folder / f".{secrets.token_hex(8)}.tmp"
+        try:
+            try:
+                temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+                temporary.replace(self._path(key))
+            finally:
+                temporary.unlink(missing_ok=True)
+        except PermissionError:
+            # The file is another user's, or on Windows another process is reading the same code.
+            pass
+        except OSError as error:
+            _warn_not_kept(f"{self._folder} cannot be written ({error.strerror})")
 
 
 @cache
-def _kernels_digest(folder: Path) -> str:
-    paths = *sorted(folder.glob("*.py")), Path(__file__).with_name("simd.py")
-    sources = (path.read_bytes() for path in paths)
-    return hashlib.sha256(
-        b"".join(s for s in sources if b"noisecli.numerics.compiled" in s)
-    ).hexdigest()[:8]
+def _source_digest(module: str, file: str) -> str:
+    """Hash a module's source, with that of every module of its package on which it depends."""
+    path = Path(file)
+    depth = module.count(".") + (path.name == "__init__.py")
+    root = path.parents[depth]  # The folder that holds the package.
+
+    reached = {path}
+    waiting = [path]
+    while waiting:
+        imported = _imported_files(waiting.pop(), root) - reached
+        reached |= imported
+        waiting.extend(imported)
+
+    sources = "".join(_source(dependency) for dependency in sorted(reached))
+    return hashlib.sha256(sources.encode()).hexdigest()[:12]
+
+
+@cache
+def _source(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
+
+
+@cache
+def _imported_files(path: Path, root: Path) -> frozenset[Path]:
+    """Find the files that a module imports from its own top-level package, which is in `root`."""
+    folders = path.relative_to(root).parts[:-1]
+    files = set()
+    for module in _imported_names(_source(path), package=".".join(folders)):
+        parts = tuple(module.split("."))
+        if parts[:1] == folders[:1]:
+            stem = root.joinpath(*parts)
+            files |= {stem.with_suffix(".py"), stem / "__init__.py"}
+    return frozenset(file for file in files if file.is_file())
+
+
+def _imported_names(source: str, package: str) -> Iterator[str]:
+    """Yield each dotted name that may be an imported module: a and a.b for `from a import b`."""
+    for statement in _IMPORT.finditer(source):
+        if statement["module"]:
+            yield statement["module"]
+            continue
+        origin = resolve_name(statement["origin"], package)
+        yield origin
+        for name in re.findall(r"\w+", statement["names"]):
+            yield f"{origin}.{name}"

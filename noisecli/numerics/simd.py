@@ -1,10 +1,15 @@
-"""Eight doubles as one value in a kernel, for loops too short for the compiler to vectorise.
+"""Arithmetic on eight doubles at once (SIMD), for loops too short for the compiler to vectorise.
 
-LLVM maps a pack to whatever vector registers the processor has. Places count doubles from the
-start of a contiguous array, so a complex array has two for each entry. As everywhere in a kernel,
-they are not checked. `noisecli.compiled` compiles kernels anew when this file changes.
+A "pack" is eight doubles that a kernel treats as one value. LLVM, the compiler behind numba, maps
+it to whatever vector registers the processor has. A "place" counts doubles from the start of a
+contiguous array, so a complex array has two places for each entry. As everywhere in a kernel,
+places are not checked against the array's size.
+
+Each operation is a numba intrinsic, which only kernels can call. numba calls its definition with
+the types of the arguments. That returns the signature, and a function that emits the LLVM code.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,86 +19,113 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+"""The number of doubles in a pack."""
+
+_DOUBLE_BYTES = 8
+_PACK_BYTES = WIDTH * _DOUBLE_BYTES
+_LLVM_PACK = ir.VectorType(ir.DoubleType(), WIDTH)
+_LLVM_INDEX = ir.IntType(32)
+_LLVM_INDICES = ir.VectorType(_LLVM_INDEX, WIDTH)
 
 
-class _Pack(types.Type):
-    pass
+class _PackType(types.Type):
+    """The type that numba gives to a pack."""
 
 
-@register_model(_Pack)
+@register_model(_PackType)
 class _PackModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+    """Tells numba that a pack is stored as one LLVM vector."""
+
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _LLVM_PACK)
 
 
-_PACK = _Pack("pack")
+_PACK = _PackType("pack")
 
 
 def aligned(array: np.ndarray) -> np.ndarray:
-    """A copy whose packs do not straddle cache lines."""
-    room = np.empty(array.nbytes + 8 * WIDTH, np.uint8)
-    start = -room.ctypes.data % (8 * WIDTH)
-    copy = room[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+    """Copy an array to an address at which its packs do not straddle cache lines."""
+    buffer = np.empty(array.nbytes + _PACK_BYTES, np.uint8)
+    bytes_to_skip = -buffer.ctypes.data % _PACK_BYTES
+    aligned_bytes = buffer[bytes_to_skip : bytes_to_skip + array.nbytes]
+    copy = aligned_bytes.view(array.dtype).reshape(array.shape)
     copy[...] = array
     return copy
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
-    assert kind.layout == "C" and kind.dtype in (types.float64, types.complex128)
-    data = context.make_array(kind)(context, builder, array).data
-    first = builder.gep(builder.bitcast(data, ir.DoubleType().as_pointer()), [place])
-    return builder.bitcast(first, _VECTOR.as_pointer())
+def _operation(definition: Callable[..., Any]) -> Any:
+    """Make an intrinsic. Its callers do not pass the definition's first argument."""
+    return intrinsic(definition)
 
 
-def _load(_: Any, array: Any, place: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=8)
-
-    return _PACK(array, types.intp), build
-
-
-def _store(_: Any, array: Any, place: Any, pack: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
-
-    return types.none(array, types.intp, _PACK), build
+def _pack_address(context: Any, builder: Any, array_type: Any, array: Any, place: Any) -> Any:
+    """Emit the code for a pointer to the pack that starts at a place in an array."""
+    assert array_type.layout == "C" and array_type.dtype in (types.float64, types.complex128)
+    data = context.make_array(array_type)(context, builder, array).data
+    doubles = builder.bitcast(data, ir.DoubleType().as_pointer())
+    first_double = builder.gep(doubles, [place])  # LLVM's name for pointer + offset.
+    return builder.bitcast(first_double, _LLVM_PACK.as_pointer())
 
 
-def _repeated(_: Any, number: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), values[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _INDICES(None))
+@_operation
+def load(_typing_context: Any, array_type: Any, place_type: Any) -> Any:
+    """`load(array, place)` is the pack of the eight doubles from that place on."""
 
-    return _PACK(types.float64), build
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, place = arguments
+        address = _pack_address(context, builder, array_type, array, place)
+        return builder.load(address, align=_DOUBLE_BYTES)
 
-
-def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{WIDTH}f64"
-        return builder.call(get_or_insert_function(builder.module, kind, name), values)
-
-    return _PACK(_PACK, _PACK, _PACK), build
+    return _PACK(array_type, types.intp), emit
 
 
-def _plus_i_times(_: Any, a: Any, b: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        swapped = builder.shuffle_vector(
-            values[1], values[1], _INDICES([k ^ 1 for k in range(WIDTH)])
-        )
-        return builder.fadd(values[0], builder.fmul(swapped, _VECTOR([-1.0, 1.0] * (WIDTH // 2))))
+@_operation
+def store(_typing_context: Any, array_type: Any, place_type: Any, pack_type: Any) -> Any:
+    """`store(array, place, pack)` overwrites the eight doubles from that place on."""
 
-    return _PACK(_PACK, _PACK), build
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, place, pack = arguments
+        address = _pack_address(context, builder, array_type, array, place)
+        builder.store(pack, address, align=_DOUBLE_BYTES)
+
+    return types.none(array_type, types.intp, _PACK), emit
 
 
-load: Any = intrinsic(_load)
-"""load(array, place)"""
-store: Any = intrinsic(_store)
-"""store(array, place, pack)"""
-repeated: Any = intrinsic(_repeated)
-"""repeated(number)"""
-multiply_add: Any = intrinsic(_multiply_add)
-"""multiply_add(a, b, c) is a·b + c."""
-plus_i_times: Any = intrinsic(_plus_i_times)
-"""plus_i_times(a, b) is a + i·b, for packs of four complex numbers."""
+@_operation
+def repeated(_typing_context: Any, number_type: Any) -> Any:
+    """`repeated(number)` is the pack of eight copies of the number."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (number,) = arguments
+        number_first = builder.insert_element(_LLVM_PACK(None), number, _LLVM_INDEX(0))
+        always_the_first = _LLVM_INDICES(None)  # None stands for all zeros.
+        return builder.shuffle_vector(number_first, number_first, always_the_first)
+
+    return _PACK(types.float64), emit
+
+
+@_operation
+def multiply_add(_typing_context: Any, a_type: Any, b_type: Any, c_type: Any) -> Any:
+    """`multiply_add(a, b, c)` is a·b + c, entry by entry, for three packs."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function_type = ir.FunctionType(_LLVM_PACK, [_LLVM_PACK] * 3)
+        name = f"llvm.fmuladd.v{WIDTH}f64"
+        return builder.call(get_or_insert_function(builder.module, function_type, name), arguments)
+
+    return _PACK(_PACK, _PACK, _PACK), emit
+
+
+@_operation
+def plus_i_times(_typing_context: Any, a_type: Any, b_type: Any) -> Any:
+    """`plus_i_times(a, b)` is a + i·b, for packs that each hold four complex numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = arguments
+        # i·(x + iy) = -y + ix: swap the two parts of each number, and negate the first.
+        other_part = _LLVM_INDICES([place ^ 1 for place in range(WIDTH)])
+        swapped = builder.shuffle_vector(b, b, other_part)
+        signs = _LLVM_PACK([-1.0, 1.0] * (WIDTH // 2))
+        return builder.fadd(a, builder.fmul(swapped, signs))
+
+    return _PACK(_PACK, _PACK), emit

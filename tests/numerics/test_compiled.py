@@ -1,0 +1,107 @@
+"""The cache of compiled kernels. These tests fail if numba changes the private part that we use."""
+
+import errno
+import importlib
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+from numba.core import caching
+
+from noisecli.numerics import compiled
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+HEADER = "from noisecli.numerics.compiled import kernel\n"
+SOURCES = {
+    "__init__.py": "",
+    "unrelated.py": "NUMBER = 1\n",
+    "constants.py": "FACTOR = 2\n",
+    "far/__init__.py": "from .callee import scaled\n",
+    "far/callee.py": HEADER + "from toy import (\n    constants,\n)\n"
+    "@kernel\ndef scaled(x):\n    return constants.FACTOR * x\n",
+    "caller.py": HEADER + "from toy.far import scaled\n"
+    "@kernel\ndef answer(x):\n    return scaled(x) + 1\n",
+}
+
+
+def forget_toy():
+    for name in [name for name in sys.modules if name.split(".")[0] == "toy"]:
+        del sys.modules[name]
+    for remembered in compiled._source_digest, compiled._source, compiled._imported_files:
+        remembered.cache_clear()
+
+
+def fresh_kernel():
+    """The toy package's kernel, as a new process would find it."""
+    forget_toy()
+    return importlib.import_module("toy.caller").answer
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    """A package whose kernel calls one in another folder, which uses a third file's constant."""
+    folder = tmp_path / "toy"
+    (folder / "far").mkdir(parents=True)
+    for name, source in SOURCES.items():
+        (folder / name).write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    yield folder
+    forget_toy()
+
+
+def test_code_is_kept_in_our_files_and_survives_an_unrelated_edit(toy):
+    assert fresh_kernel()(10) == 21
+    assert len(list(toy.rglob("*.nbc"))) == 2
+    assert not list(toy.rglob("*.nbi")), "numba wrote its own index"
+    (toy / "unrelated.py").write_text("NUMBER = 2\n")
+    answer = fresh_kernel()
+    assert answer(10) == 21
+    assert answer.stats.cache_hits and not answer.stats.cache_misses
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "expected"),
+    [("far/callee.py", "* x", "+ x", 13), ("constants.py", "2", "3", 31)],
+)
+def test_an_edit_to_anything_that_a_kernel_uses_is_noticed(toy, file, old, new, expected):
+    assert fresh_kernel()(10) == 21
+    (toy / file).write_text(SOURCES[file].replace(old, new))
+    assert fresh_kernel()(10) == expected
+
+
+def test_a_damaged_file_is_replaced(toy):
+    fresh_kernel()(10)
+    for path in toy.rglob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:-100])
+    assert fresh_kernel()(10) == 21
+    answer = fresh_kernel()
+    assert answer(10) == 21 and answer.stats.cache_hits
+
+
+def test_kernels_work_in_silence_when_no_folder_is_writable(toy, monkeypatch):
+    def refuse(locator):
+        raise PermissionError
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
+    assert fresh_kernel()(10) == 21
+    assert not list(toy.rglob("*.nb?"))
+
+
+def test_a_changed_numba_gives_right_results_and_a_warning(toy, monkeypatch):
+    monkeypatch.setattr(caching.IndexDataCacheFile, "load", lambda self, key, more: None)
+    with pytest.warns(RuntimeWarning, match="the cache of numba"):
+        assert fresh_kernel()(10) == 21
+    assert not list(toy.rglob("*.nb?"))
+
+
+def test_a_full_disk_gives_right_results_and_a_warning(toy, monkeypatch):
+    def no_space(path, content):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", no_space)
+    with pytest.warns(RuntimeWarning, match="No space left"):
+        assert fresh_kernel()(10) == 21
