@@ -12,8 +12,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from noisecli.engines.transport.bright_subspace import Bright
+from noisecli.engines.transport.disorder import Fluctuation
 from noisecli.engines.transport.liouvillian import Liouvillian
-from noisecli.engines.transport.network import Fluctuation, Network, Source
+from noisecli.engines.transport.network import Network, Source
 from noisecli.numerics.compiled import inner, kernel
 
 MAX_STEPS = 20_000_000

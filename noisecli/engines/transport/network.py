@@ -1,4 +1,8 @@
-"""Sites that exchange excitations, dephase and lose them. Every rate multiplies D[L]."""
+"""A network of sites that exchange excitations, dephase and lose them, and what feeds it.
+
+Every rate multiplies the standard dissipator D[L]ρ = LρL† − ½{L†L, ρ}. The model is the thesis's
+`master_equation_NAT`, whose dephasing and sink rates are half of ours.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -10,15 +14,19 @@ from noisecli.quantum.spectrum import centred
 
 @dataclass(frozen=True)
 class Network:
-    """H = Σ h[i, j] a†_i a_j, and for each of the N sites the rates of three dissipators."""
+    """H = Σ h[i, j] a†_i a_j on N sites, and for each site the rates of three dissipators.
+
+    A rate may be given as one number for all sites. It is kept as an (N,) array.
+    """
 
     hamiltonian: np.ndarray
+    """(N, N) matrix h: site energies on the diagonal, and couplings beside it."""
     dephasing: np.ndarray
-    """Of D[a†a]."""
+    """The rates of D[a†a]."""
     loss: np.ndarray
-    """Of D[a], into the environment."""
+    """The rates of D[a] into the environment."""
     sink: np.ndarray
-    """Of D[a], into the detector."""
+    """The rates of D[a] into the detector."""
 
     def __post_init__(self) -> None:
         matrix = hermitian(np.asarray(self.hamiltonian, complex))
@@ -32,70 +40,106 @@ class Network:
 
     @property
     def size(self) -> int:
+        """The number of sites, N."""
         return len(self.hamiltonian)
 
-    def detuned(self, shifts: np.ndarray) -> "Network":
-        return replace(self, hamiltonian=self.hamiltonian + np.diag(shifts))
+    @property
+    def energies(self) -> np.ndarray:
+        """(N,) site energies, measured from their median."""
+        return self.hamiltonian.diagonal().real
+
+    @property
+    def couplings(self) -> np.ndarray:
+        """(N, N) Hamiltonian without its site energies."""
+        return self.hamiltonian - np.diag(self.hamiltonian.diagonal())
 
     @property
     def links(self) -> np.ndarray:
-        """(E, 2) coupled pairs i < j."""
+        """(links, 2) pairs of sites i < j whose coupling is not 0."""
         return np.argwhere(np.triu(self.hamiltonian, 1))
 
+    @property
+    def removal(self) -> np.ndarray:
+        """(N,) rates at which an excitation leaves each site, to the environment or a sink."""
+        return self.loss + self.sink
+
+    def detuned(self, shifts: np.ndarray) -> "Network":
+        """The same network with these (N,) shifts added to its site energies."""
+        return replace(self, hamiltonian=self.hamiltonian + np.diag(shifts))
+
     def currents(self, moments: np.ndarray) -> np.ndarray:
-        """(N, N) net flows from i to j, given moments[i, j] = ⟨a†_j a_i⟩."""
-        return 2 * (self.hamiltonian.T * moments).imag
+        """(N, N) net flows from site i to site j; see `net_currents`."""
+        return net_currents(self.hamiltonian, moments)
+
+
+def net_currents(hamiltonian: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """J[i, j] = 2 Im(h[j, i] X[i, j]), the net flow from site i to site j.
+
+    The Hamiltonian h, the moments X[i, j] = ⟨a†_j a_i⟩ and the result are all (..., N, N).
+    """
+    return 2 * (hamiltonian.swapaxes(-1, -2) * moments).imag
 
 
 @dataclass(frozen=True)
 class Source:
-    """rate·n·D[a†] + rate·(n + 1)·D[a], as (N,) arrays that are 0 away from the source."""
+    """A thermal bath of occupation n on some sites: rate·n·D[a†] + rate·(n + 1)·D[a].
+
+    Both arrays are (N,), and the rate is 0 on a site without a source. See the thesis's `eq4`.
+    """
 
     rate: np.ndarray
     occupation: np.ndarray
 
     @property
     def injection(self) -> np.ndarray:
+        """(N,) rates of D[a†], at which excitations enter an empty site."""
         return self.rate * self.occupation
+
+
+def boson_removal(network: Network, source: Source) -> np.ndarray:
+    """(N,) rates Γ in d⟨n⟩/dt = injection − Γ⟨n⟩ + hopping, for bosons.
+
+    A source injects at rate·n·(⟨n⟩ + 1) and takes back at rate·(n + 1)·⟨n⟩, so it adds its rate.
+    """
+    return network.removal + source.rate
+
+
+def two_level_removal(network: Network, source: Source) -> np.ndarray:
+    """(N,) rates Γ in d⟨n⟩/dt = injection − Γ⟨n⟩ + hopping, for two-level sites.
+
+    An excited site blocks injection, which goes at rate·n·(1 − ⟨n⟩). So a source adds
+    rate·(2n + 1).
+    """
+    return network.removal + source.rate + 2 * source.injection
 
 
 @dataclass(frozen=True)
 class Steady:
+    """The steady state of a network that sources feed, with estimates of its errors."""
+
     transmission: float
-    """Excitations per unit time into the sink."""
+    """Excitations per unit time into the sinks: the thesis's `eq7`."""
     populations: np.ndarray
+    """(N,) mean number of excitations on each site."""
     currents: np.ndarray
-    """(N, N) net flows from i to j."""
+    """(N, N) net flows from site i to site j."""
     residual: float
     """The largest entry of dρ/dt that is left, relative to the injection rate."""
     error: float
     """An estimate of the transmission's absolute error."""
     population_error: float
-    """The same for the populations, relative to the largest."""
+    """An estimate of the populations' error, relative to the largest population."""
     almost_dark: bool = False
     """Whether modes that count as empty would in truth fill, too slowly to be resolved."""
 
     @classmethod
     def empty(cls, size: int) -> "Steady":
-        return cls(0.0, np.zeros(size), np.zeros((size, size)), 0.0, 0.0, 0.0)
-
-
-@dataclass(frozen=True)
-class Fluctuation:
-    """Independent site energies with ⟨ξ(t) ξ(0)⟩ = std² e^(−|t| / correlation_time).
-
-    They are Gaussian (Ornstein-Uhlenbeck), or with `telegraph` jump between ±std. When fast, they
-    act as dephasing at the rate 2 std² · correlation_time.
-    """
-
-    std: np.ndarray
-    correlation_time: float
-    telegraph: bool = False
-    step: float | None = None
-
-    def step_for(self, network: Network, removal: np.ndarray) -> float:
-        """By default 0.1 of the fastest time scale, which leaves a bias below about 1e-3."""
-        std = self.std.max()
-        noise = 2 * min(std, std**2 * self.correlation_time) + network.dephasing.max()
-        fastest = 2 * np.abs(network.hamiltonian).sum(axis=0).max() + removal.max() + noise
-        return self.step or 0.1 / (fastest or 1.0)
+        """The steady state of `size` sites into which nothing is injected."""
+        return cls(
+            transmission=0.0,
+            populations=np.zeros(size),
+            currents=np.zeros((size, size)),
+            residual=0.0,
+            error=0.0,
+            population_error=0.0,
+        )

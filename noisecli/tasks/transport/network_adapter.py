@@ -104,7 +104,7 @@ class TransportTask(Task[Own]):
     ) -> dict[str, np.ndarray]:
         """Each trial's values: by `many` where it can be trusted, and otherwise by `one`."""
         clean = self.network
-        changes = self.settings.network.changes(clean, rng, size)
+        changes = self.settings.network.build_disorder().draw(clean, rng, size)
 
         def alone(trial: int) -> dict[str, Any]:
             return one(replace(clean, hamiltonian=clean.hamiltonian + changes[trial]), rng)
@@ -130,7 +130,7 @@ class TransportTask(Task[Own]):
     def _noisy_runs(self, network: Network, times: np.ndarray | None) -> "NoisyRuns":
         from noisecli.engines.transport.fluctuations import NoisyRuns  # Loads numba.
 
-        noise = self.settings.network.noise()
+        noise = self.settings.network.build_fluctuation()
         assert noise is not None
         if self.settings.two_level:
             return NoisyRuns.two_level(network, self.source, noise, times)
@@ -158,7 +158,11 @@ class TransportTask(Task[Own]):
         together: bool = False,
     ) -> Cost:
         """Add that of the trials to a solver's cost. A trial gives `results` values per site."""
-        size, trial_seconds, noise = self.settings.size, seconds, self.settings.network.noise()
+        size, trial_seconds, noise = (
+            self.settings.size,
+            seconds,
+            self.settings.network.build_fluctuation(),
+        )
         stay = min(duration, size / (float(self.network.sink.sum()) or math.inf))
         if noise is not None:
             steps = min(duration, 16 * stay) if duration == math.inf else duration

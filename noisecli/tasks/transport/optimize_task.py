@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
 from noisecli.engines.transport import gradients
 from noisecli.engines.transport.network import Network
@@ -23,11 +23,12 @@ from noisecli.scenario.fields import (
     Section,
     at,
     default,
+    scope_of,
     within,
 )
 from noisecli.scenario.lists import Some
 from noisecli.store.result import Result
-from noisecli.tasks.transport import network_adapter
+from noisecli.tasks.transport import misreadings, network_adapter
 from noisecli.tasks.transport.figures import draw_optimum
 from noisecli.tasks.transport.settings import TransportSettings, chosen_sites
 
@@ -75,12 +76,15 @@ class OptimizeSettings(TransportSettings):
     optimize: Search
 
     @model_validator(mode="after")
-    def _can_be_searched(self) -> Self:
+    def _can_be_searched(self, info: ValidationInfo) -> Self:
         if self.network.random:
             raise Problem(
                 "only a network without disorder or fluctuation can be optimised", "network"
             )
-        self.knobs()
+        rates, _ = self.knobs()
+        searched = self.build_network().dephasing[rates.sites.any(axis=1)]
+        for warning in misreadings.dephasing_replaced(searched, rates.low):
+            scope_of(info).warn(warning)
         return self
 
     def knobs(self) -> tuple[Knobs, Knobs]:

@@ -1,11 +1,13 @@
 """Networks, sources and sinks, as a scenario gives them."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ModelWrapValidatorHandler, ValidationInfo, model_validator
 
-from noisecli.engines.transport.network import Fluctuation, Network, Source
+from noisecli.engines.transport.disorder import Fluctuation, StaticDisorder
+from noisecli.engines.transport.network import Network, Source, boson_removal, two_level_removal
 from noisecli.scenario.distributions import Distribution
 from noisecli.scenario.fields import (
     IS_RATE,
@@ -19,25 +21,33 @@ from noisecli.scenario.fields import (
     at,
     default,
     for_each,
+    scope_of,
 )
 from noisecli.scenario.lists import OneOrEach, Some, spread
 from noisecli.scenario.operators import Hermitian
 from noisecli.scenario.settings import Settings
 from noisecli.scenario.states import State
+from noisecli.tasks.transport import misreadings
 
 RANDOM_TRIALS = 1000
+"""The default number of trials for a network with disorder or fluctuation."""
 MAX_FLUCTUATING_SITES = 6
-_RANDOM = ("disorder", "coupling_disorder", "fluctuation")
+"""Of two-level sites. Each step multiplies by a dense matrix, which at six is 924 × 924."""
+_RANDOM_KEYS = ("disorder", "coupling_disorder", "fluctuation")
 
 
 def chosen_sites(sites: list[int] | None, size: int) -> np.ndarray:
-    """A mask; by default all."""
-    if sites is not None and max(sites) >= size:
+    """A (size,) mask of the listed sites, or of all sites if there is no list."""
+    if sites is None:
+        return np.ones(size, bool)
+    if max(sites) >= size:
         raise ValueError(f"no site {max(sites)}; sites run from 0 to {size - 1}")
-    return np.isin(np.arange(size), np.arange(size) if sites is None else sites)
+    return np.isin(np.arange(size), sites)
 
 
 class FluctuationSection(Section):
+    """Site energies that vary at random in time, independently of each other."""
+
     process: Literal["ornstein_uhlenbeck", "telegraph"]
     std: Rates
     """One number for all sites, or one for each."""
@@ -47,6 +57,8 @@ class FluctuationSection(Section):
 
 
 class NetworkSection(Section):
+    """The sites, their couplings, and the noise on them."""
+
     statistics: Literal["boson", "two_level"] | None = None
     """Required with a source. One excitation moves alike in both."""
     hamiltonian: Hermitian
@@ -66,53 +78,58 @@ class NetworkSection(Section):
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
+        """Every list must have one entry for each site, and every site named must exist."""
         size = len(self.hamiltonian)
         for name in ("dephasing", "loss"):
             with at(name):
                 for_each(getattr(self, name), size, "site")
-        with at("disorder"):
-            spread(self.disorder or [None] * size, size, "site")
+        if self.disorder is not None:
+            with at("disorder"):
+                spread(self.disorder, size, "site")
         with at("disorder_sites"):
             chosen_sites(self.disorder_sites, size)
-            if self.disorder_sites and not (self.disorder or self.coupling_disorder):
+            if self.disorder_sites and not self.has_static_disorder:
                 raise ValueError("there is no `disorder` or `coupling_disorder` to confine")
         with at("fluctuation", "std"):
-            self.noise()
+            self.build_fluctuation()
         return self
 
     @property
+    def has_static_disorder(self) -> bool:
+        return self.disorder is not None or self.coupling_disorder is not None
+
+    @property
     def random(self) -> bool:
-        return any(getattr(self, name) is not None for name in _RANDOM)
+        """Whether the Hamiltonian differs from one trial to the next."""
+        return self.has_static_disorder or self.fluctuation is not None
 
-    def noise(self) -> Fluctuation | None:
-        if (given := self.fluctuation) is None:
+    def build_disorder(self) -> StaticDisorder:
+        """The static disorder, whose draws are all 0 if the scenario has none."""
+        sites = chosen_sites(self.disorder_sites, len(self.hamiltonian))
+        return StaticDisorder(sites, energies=self.disorder, couplings=self.coupling_disorder)
+
+    def build_fluctuation(self) -> Fluctuation | None:
+        """The fluctuation with a standard deviation for each site, if the scenario has one."""
+        if self.fluctuation is None:
             return None
-        std = for_each(given.std, len(self.hamiltonian), "site")
-        return Fluctuation(std, given.correlation_time, given.process == "telegraph", given.step)
-
-    def changes(self, clean: Network, rng: np.random.Generator, count: int) -> np.ndarray:
-        """(count, N, N) draws of the static disorder, to be added to the Hamiltonian."""
-        chosen, sites = chosen_sites(self.disorder_sites, clean.size), np.arange(clean.size)
-        changes = np.zeros((count, clean.size, clean.size), complex)
-        if self.coupling_disorder is not None:
-            i, j = clean.links[chosen[clean.links].any(axis=1)].T
-            phases = clean.hamiltonian[i, j] / np.abs(clean.hamiltonian[i, j])
-            changes[:, i, j] = phases * self.coupling_disorder.sample(rng, (count, len(i)))
-            changes[:, j, i] = changes[:, i, j].conj()
-        if self.disorder is not None:
-            shape = count, clean.size // len(self.disorder)
-            changes[:, sites, sites] = chosen * np.hstack(
-                [law.sample(rng, shape) for law in self.disorder]
-            )
-        return changes
+        return Fluctuation(
+            std=for_each(self.fluctuation.std, len(self.hamiltonian), "site"),
+            correlation_time=self.fluctuation.correlation_time,
+            telegraph=self.fluctuation.process == "telegraph",
+            step=self.fluctuation.step,
+        )
 
 
 class SinkSection(Section):
+    """A detector that takes excitations from one site."""
+
     site: Index
     rate: Rate
 
 
 class SourceSection(SinkSection):
+    """A thermal bath that feeds one site."""
+
     occupation: NonNegative
     """The n of rate·n·D[a†] + rate·(n + 1)·D[a]."""
 
@@ -129,13 +146,15 @@ class TransportSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _randomness_needs_trials(cls, raw: Any) -> Any:
+        """A random network gets RANDOM_TRIALS trials, unless the scenario gives their number."""
         network = raw.get("network")
-        if isinstance(network, dict) and any(network.get(name) is not None for name in _RANDOM):
+        if isinstance(network, dict) and any(network.get(key) is not None for key in _RANDOM_KEYS):
             return {"trials": str(RANDOM_TRIALS)} | raw
         return raw
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
+        """The ports must be on sites that exist, and the network must have one kind of feed."""
         for name in ("sink", "source"):
             for index, port in enumerate(getattr(self, name) or ()):
                 with at(name, index, "site"):
@@ -152,27 +171,77 @@ class TransportSettings(Settings):
             raise Problem(message, "network", "fluctuation")
         return self
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _warn_of_misreadings(
+        cls, raw: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        """Validate the settings, and then compare them with the way in which they were written."""
+        settings = validate(raw)
+        for warning in settings._misreadings(raw):
+            scope_of(info).warn(warning)
+        return settings
+
+    def _misreadings(self, written: dict[str, Any]) -> Iterator[str]:
+        """A warning for each setting that probably means something else than it seems to."""
+        network, written_network = self.network, written["network"]
+        ports = [port.site for port in (*self.sink, *(self.source or ()))]
+        written_hamiltonian = written_network["hamiltonian"]
+        yield from misreadings.spins_as_sites(written_hamiltonian, network.hamiltonian, ports)
+        yield from misreadings.one_random_graph(written_hamiltonian, self.trials)
+        if network.disorder is not None:
+            yield from misreadings.disorder_without_spread(
+                "disorder", written_network["disorder"], network.disorder
+            )
+        if network.coupling_disorder is not None:
+            yield from misreadings.disorder_without_spread(
+                "coupling_disorder",
+                written_network["coupling_disorder"],
+                [network.coupling_disorder],
+            )
+            yield from misreadings.couplings_drawn_whole(network.coupling_disorder)
+        if self.initial is not None:
+            yield from misreadings.occupations_as_amplitudes(
+                written["initial"], self.initial.amplitudes, network.statistics
+            )
+        fluctuation = network.build_fluctuation()
+        if fluctuation is not None and fluctuation.step is not None:
+            built, source = self.build_network(), self.build_source()
+            removal = two_level_removal if self.two_level else boson_removal
+            default_step = fluctuation.default_step(built, removal(built, source))
+            yield from misreadings.coarse_step(fluctuation.step, default_step)
+
     @property
     def size(self) -> int:
+        """The number of sites."""
         return len(self.network.hamiltonian)
 
     @property
     def two_level(self) -> bool:
+        """Whether excitations block each other. A single one never does, whatever its kind."""
         return self.source is not None and self.network.statistics == "two_level"
 
     def build_network(self) -> Network:
-        given = self.network
-        sink = np.bincount([s.site for s in self.sink], [s.rate for s in self.sink], self.size)
-        return Network(given.hamiltonian, given.dephasing, given.loss, sink)
+        """The network without disorder or fluctuation. Sinks on one site add up."""
+        sink_rates = np.zeros(self.size)
+        for sink in self.sink:
+            sink_rates[sink.site] += sink.rate
+        section = self.network
+        return Network(section.hamiltonian, section.dephasing, section.loss, sink_rates)
 
     def build_source(self) -> Source:
-        """Sources on one site add up to one of their mean occupation."""
-        rate, injection = np.zeros((2, self.size))
+        """All sources as one, of rate 0 if there are none.
+
+        Sources on one site add up to one with their mean occupation, weighted by their rates.
+        """
+        rate, injection = np.zeros(self.size), np.zeros(self.size)
         for source in self.source or ():
             rate[source.site] += source.rate
             injection[source.site] += source.rate * source.occupation
-        return Source(rate, injection / np.where(rate > 0, rate, 1))
+        occupation = np.divide(injection, rate, out=np.zeros(self.size), where=rate > 0)
+        return Source(rate, occupation)
 
     def initial_state(self) -> np.ndarray:
+        """(N, N) density matrix of the one excitation at t = 0."""
         assert self.initial is not None
         return self.initial.density(self.size, self.network.hamiltonian)
