@@ -10,12 +10,14 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 from noisecli.engines.estimate.estimator import Estimator, Status
 from noisecli.errors import RunError
 from noisecli.probability.distributions import is_fixed
+from noisecli.report.timestamps import time_column
 from noisecli.runner.task import Cost, Findings, Progress, Quantity, Review, Task
 from noisecli.scenario.fields import Problem, at, scope_of
 from noisecli.store.result import Result
 from noisecli.tasks.estimate import review, scoring
 from noisecli.tasks.estimate.figures import draw_track
 from noisecli.tasks.estimate.logs.data import DataSection, Log
+from noisecli.tasks.estimate.logs.quantities import LOG_TIMES
 from noisecli.tasks.estimate.settings.design import Design, PlantSettings
 from noisecli.tasks.estimate.settings.estimator import ScoredSettings
 
@@ -62,29 +64,33 @@ class FilterSettings(PlantSettings, ScoredSettings):
 class Filter(Task[FilterSettings]):
     model = FilterSettings
     sampled = False
-    quantities: ClassVar = review.SCORED_FROM | {
-        "estimate": Quantity("x(t|t), the state given the readings so far", _STATES),
-        "estimate_std": Quantity("root mean square error to expect of the estimate", _STATES),
-        "smoothed": Quantity("x(t|t+N); the last N rows come from the last window", _STATES),
-        "open_loop": Quantity("the model run from the prior, without sensors", _STATES),
-        "output": Quantity("the sensed quantity according to the estimate", _OUTPUTS),
-        "output_open_loop": Quantity("the same without sensors", _OUTPUTS),
-        "signals": Quantity("the log's analog values", _OUTPUTS),
-        "readings": Quantity("the number of thresholds reached; NaN if missing", _OUTPUTS),
-        "thresholds": Quantity("each sensor's thresholds", (*_OUTPUTS, "level")),
-        "status": Quantity("0 solved, 1 not converged, 2 or 3 infeasible", ("time",)),
-        "output_rmse": Quantity("RMS of output less signal, after the burn-in"),
-        "output_rmse_open_loop": Quantity("the same without sensors"),
-        "mismatch_rate": Quantity("fraction of readings that the estimate contradicts"),
-        "mismatch_rate_open_loop": Quantity("the same without sensors"),
-        "readings_missing": Quantity("number of missing readings"),
-        "unconverged_windows": Quantity("number of steps whose solver did not converge"),
-        "infeasible_windows": Quantity("number of steps whose bounds contradicted each other"),
-        "time": Quantity("time since the first row"),
-        "state": Quantity("state of the plant"),
-        "sensor": Quantity("sensor"),
-        "level": Quantity("number of the threshold"),
-    }
+    quantities: ClassVar = (
+        review.SCORED_FROM
+        | LOG_TIMES
+        | {
+            "estimate": Quantity("x(t|t), the state given the readings so far", _STATES),
+            "estimate_std": Quantity("root mean square error to expect of the estimate", _STATES),
+            "smoothed": Quantity("x(t|t+N); the last N rows come from the last window", _STATES),
+            "open_loop": Quantity("the model run from the prior, without sensors", _STATES),
+            "output": Quantity("the sensed quantity according to the estimate", _OUTPUTS),
+            "output_open_loop": Quantity("the same without sensors", _OUTPUTS),
+            "signals": Quantity("the log's analog values", _OUTPUTS),
+            "readings": Quantity("the number of thresholds reached; NaN if missing", _OUTPUTS),
+            "thresholds": Quantity("each sensor's thresholds", (*_OUTPUTS, "level")),
+            "status": Quantity("0 solved, 1 not converged, 2 or 3 infeasible", ("time",)),
+            "output_rmse": Quantity("RMS of output less signal, after the burn-in"),
+            "output_rmse_open_loop": Quantity("the same without sensors"),
+            "mismatch_rate": Quantity("fraction of readings that the estimate contradicts"),
+            "mismatch_rate_open_loop": Quantity("the same without sensors"),
+            "readings_missing": Quantity("number of missing readings"),
+            "unconverged_windows": Quantity("number of steps whose solver did not converge"),
+            "infeasible_windows": Quantity("number of steps whose bounds contradicted each other"),
+            "time": Quantity("time since the first row"),
+            "state": Quantity("state of the plant"),
+            "sensor": Quantity("sensor"),
+            "level": Quantity("number of the threshold"),
+        }
+    )
     headline = (
         *("output_rmse", "output_rmse_open_loop"),
         *("mismatch_rate", "mismatch_rate_open_loop", "readings_missing"),
@@ -148,6 +154,7 @@ class Filter(Task[FilterSettings]):
             "unconverged_windows": (track.status == Status.UNCONVERGED).sum(),
             "infeasible_windows": (track.status > Status.UNCONVERGED).sum(),
         }
+        values |= log.own_times
         warnings = [*log.warnings, *design.warnings()]
         warnings += scoring.status_warnings(track.status, times, method)
         if scoring.is_coarse(plant, track.estimate, inputs, times):
@@ -192,7 +199,8 @@ class Filter(Task[FilterSettings]):
             if estimator.status:
                 trouble = scoring.trouble(estimator.status, self.settings.estimator.method)
                 warn(f"{trouble} at t = {time:g}")
-            yield row | {"status": int(estimator.status)}
+            row["status"] = int(estimator.status)
+            yield row | {name: cells[0] for name, cells in time_column(log.own_times).items()}
 
     def review(self, result: Result) -> Review:
         return Review(warnings=review.unequal_scoring(result))

@@ -1,7 +1,7 @@
 """The `data` section: a recorded log, or one that arrives on standard input."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -22,6 +22,8 @@ class Log:
     inputs: np.ndarray
     analog: bool
     warnings: tuple[str, ...] = ()
+    own_times: dict[str, np.ndarray] = field(default_factory=dict)
+    """(T,) times by the log's own clock, under the names of their results."""
 
     def spread(self, samples: np.ndarray, warnings: list[str]) -> "Log":
         """With its rows at these samples. In between nothing is sensed, and the inputs hold."""
