@@ -7,7 +7,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import estimators, quantum, transport
+from benchmarks import estimators, transport, zeno
 from benchmarks.contest import Side, engine_side, in_words, scenario_side, time_side
 
 
@@ -20,7 +20,7 @@ def _steady(statistics: str, sites: int) -> Side:
 
 
 def _zeno(count: int) -> Side:
-    return scenario_side(quantum.zeno(count, 10**8 // count), "p_mean_mc")
+    return scenario_side(zeno.zeno(count, 10**8 // count), "p_mean_mc")
 
 
 SERIES: dict[str, tuple[tuple[int, ...], Callable[[int], Side]]] = {

@@ -4,10 +4,10 @@ import pickle
 import sys
 from pathlib import Path
 
-from benchmarks import estimators, quantum, transport
+from benchmarks import estimators, quantum, transport, zeno
 from benchmarks.contest import time_side
 
-CONTESTS = [*estimators.CONTESTS, *transport.CONTESTS, *quantum.CONTESTS]
+CONTESTS = [*estimators.CONTESTS, *transport.CONTESTS, *zeno.CONTESTS, *quantum.CONTESTS]
 
 if __name__ == "__main__":
     side = getattr(CONTESTS[int(sys.argv[1])], sys.argv[2])
