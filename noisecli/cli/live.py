@@ -3,6 +3,8 @@
 import csv
 import json
 import sys
+from io import BufferedIOBase
+from typing import cast
 
 from threadpoolctl import threadpool_limits
 
@@ -10,6 +12,7 @@ from noisecli.cli.options import tell
 from noisecli.errors import InputError
 from noisecli.report.summary import strict
 from noisecli.runner.plan import Plan
+from noisecli.scenario.readers.live import arriving_lines
 
 
 def follow(plan: Plan, form: str) -> None:
@@ -23,10 +26,11 @@ def follow(plan: Plan, form: str) -> None:
     for warning in plan.warnings:
         warn(warning)
     writer = csv.writer(sys.stdout, lineterminator="\n")
+    arrivals = arriving_lines(cast(BufferedIOBase, sys.stdin.buffer))
     with threadpool_limits(1):
         task = plan.kind(plan.scenario.settings(0))
         try:
-            for count, row in enumerate(task.stream(sys.stdin.buffer, warn)):
+            for count, row in enumerate(task.stream(arrivals, warn)):
                 if form == "json":
                     print(json.dumps(strict(row)))
                 else:

@@ -14,7 +14,7 @@ from noisecli.errors import InputError, size_in_words
 @click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
 @override_options
 def check(scenarios: Sequence[str], assignments: Sequence[str], **shortcuts: str | None) -> None:
-    """Validate scenarios and say how much work they are.
+    """Validate scenarios, say how much work they are, and show how their files were read.
 
     \b
     Example:
@@ -38,6 +38,8 @@ def check(scenarios: Sequence[str], assignments: Sequence[str], **shortcuts: str
             f"batches: {sum(point.batches for point in plan.points):,}; "
             f"memory: about {size_in_words(plan.memory)}"
         )
+        for name, account in plan.scenario.files.accounts:
+            click.echo("\n    ".join([f"  {name}:", *account]))
         for warning in plan.warnings:
             tell(f"warning: {scenario}: {warning}")
     if faults:

@@ -41,7 +41,9 @@ def write_arrays(result: Result, names: Sequence[str], out: TextIO) -> None:
         )
     ]
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow([*row_axes, *headings, *(name for name in TIME_COLUMNS if name in log_times)])
+    writer.writerow(
+        [*row_axes, *map(inert, headings), *(name for name in TIME_COLUMNS if name in log_times)]
+    )
 
     tables = [np.empty((row_count, 0)), *(result[name].reshape(row_count, -1) for name in names)]
     row_labels = itertools.product(*(map(inert, labels[axis]) for axis in row_axes))

@@ -39,7 +39,7 @@ def _json(result: Result) -> str:
 
 def inert(value: Any) -> Any:
     """A CSV cell that no spreadsheet would run as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
 def strict(row: dict[str, Any]) -> dict[str, Any]:

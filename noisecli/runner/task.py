@@ -155,9 +155,9 @@ class Task(ABC, Generic[OwnSettings]):
         return False
 
     def stream(
-        self, lines: Iterable[bytes], warn: Callable[[str], None]
+        self, arrivals: Iterable[list[str]], warn: Callable[[str], None]
     ) -> Iterator[dict[str, Any]]:
-        """A row of results for each row of data, as soon as that is read."""
+        """A row of results for each sample, from groups of lines as they arrive."""
         raise NotImplementedError
 
     @staticmethod

@@ -21,9 +21,9 @@ from noisecli.scenario.fields import (
     at,
     default,
     describe,
-    shape_in_words,
 )
-from noisecli.scenario.tables import read_matrix, read_table
+from noisecli.scenario.readers.matrix import MatrixSource
+from noisecli.scenario.readers.samples import read_samples
 
 
 class DiscreteForm(Form):
@@ -98,6 +98,12 @@ class SamplesForm(Form):
     file: Text
     column: Text | None = None
     """Needed when the file has several columns."""
+    name: Text | None = None
+    """Which array, in a NumPy, MATLAB or HDF5 file that has several."""
+    sheet: Text | None = None
+    """Which sheet of a workbook. By default the first."""
+    header: bool | None = None
+    """Whether the first line is a heading, even if it is a number."""
     scale: Real = default("1")
 
     @classmethod
@@ -106,20 +112,10 @@ class SamplesForm(Form):
 
     def build(self, scope: Scope) -> laws.Distribution:
         with at("file"):
-            samples = scope.files.parse(self.file, _read_samples, self.column)
+            source = MatrixSource(self.name, self.sheet, self.header)
+            samples = scope.files.parse(self.file, read_samples, self.column, source)
         values, counts = np.unique(self.scale * samples, return_counts=True)
         return laws.Discrete(values, counts / counts.sum())
-
-
-def _read_samples(content: bytes, column: str | None) -> np.ndarray:
-    if column is not None:
-        return read_table(content, [column]).numbers(column, allow_missing=False)
-    array = read_matrix(content)
-    if array.size != len(np.atleast_1d(array)) or array.imag.any():
-        raise ValueError(
-            f"expected one column of real numbers, found {shape_in_words(array)}; name a `column`"
-        )
-    return array.real.ravel()
 
 
 class DistributionForm(Form):

@@ -69,6 +69,8 @@ class Scope:
     written_params: Mapping[str, str] = field(default_factory=dict)
     """The expression behind each parameter."""
     warnings: list[str] = field(default_factory=list)
+    site_names: tuple[str, ...] = ()
+    """From the first file that names the sites or levels."""
 
     def warn(self, text: str) -> None:
         """For a setting that is valid, but may not mean what its author thinks."""
@@ -103,6 +105,51 @@ class Scope:
         if not math.isclose(value, round(value), rel_tol=1e-14):
             raise ValueError(f"expected a whole number, found {value:.15g}")
         return round(value)
+
+    def site(self, raw: Any) -> int:
+        """A site or a level, by its number from 0 or by the name that a file gives it."""
+        if raw in self.site_names:
+            if raw in self.params:
+                raise ValueError(f"'{raw}' is both a site and a parameter; rename the parameter")
+            return self.site_names.index(raw)
+        try:
+            return self.integer(raw)
+        except ValueError:
+            if (
+                self.site_names
+                and isinstance(raw, str)
+                and raw.isidentifier()
+                and raw not in self.params
+            ):
+                raise ValueError(
+                    f"there is no site '{raw}'; {suggest(raw, self.site_names)}"
+                ) from None
+            raise
+
+    def in_site_order(self, matrix: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+        """A matrix over named sites, put in the order in which the scenario first met them."""
+        self.site_names = self.site_names or names
+        if sorted(names) == sorted(self.site_names):
+            order = [names.index(name) for name in self.site_names]
+            return matrix[np.ix_(order, order)]
+        if len(names) == len(self.site_names):
+            stray = next(name for name in names if name not in self.site_names)
+            self.warn(
+                f"the label '{stray}' is in only one of two files, so their rows are matched "
+                "by position"
+            )
+        return matrix
+
+    def by_site(self, raw: dict[str, Any], number: Callable[[Any], Any]) -> np.ndarray:
+        """A number for each named site, from a mapping that leaves none out."""
+        if not self.site_names:
+            raise ValueError(f"expected a number or a list, found {describe(raw)}")
+        for name in raw:
+            if name not in self.site_names:
+                raise Problem(f"there is no such site; {suggest(name, self.site_names)}", name)
+        if left_out := [name for name in self.site_names if name not in raw]:
+            raise ValueError(f"give a number for every site; '{left_out[0]}' has none")
+        return np.array([number(raw[name]) for name in self.site_names])
 
     def array(self, raw: Any, dimensions: int, number: Callable[[Any], Any]) -> np.ndarray:
         """A list (1) or a list of equal rows (2) of numbers."""
@@ -271,6 +318,12 @@ def _one_or_many(scope: Scope, raw: Any, number: Callable[[Any], Any]) -> np.nda
     return scope.array(raw, 1, number) if isinstance(raw, list) else np.array(number(raw))
 
 
+def _for_sites(scope: Scope, raw: Any) -> np.ndarray:
+    if isinstance(raw, dict):
+        return scope.by_site(raw, scope.real)
+    return _one_or_many(scope, raw, scope.real)
+
+
 def for_each(values: np.ndarray, count: int, what: str) -> np.ndarray:
     """A value given once for all, or once for each of `count` things, as a list."""
     if values.ndim and len(values) != count:
@@ -290,6 +343,7 @@ NonNegative = Annotated[Real, within(0)]
 Positive = Annotated[Real, within(0, strict=True)]
 Integer = Annotated[int, ReadBy(Scope.integer, NUMBER)]
 Index = Annotated[Integer, within(0)]
+Site = Annotated[int, ReadBy(Scope.site, NUMBER), within(0)]
 Count = Annotated[Integer, within(1, 1e12)]
 RealList = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 1, s.real), LIST)]
 ComplexList = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 1, s.complex), LIST)]
@@ -297,5 +351,8 @@ ComplexRows = Annotated[np.ndarray, ReadBy(lambda s, raw: s.array(raw, 2, s.comp
 Reals = Annotated[np.ndarray, ReadBy(lambda s, raw: _one_or_many(s, raw, s.real), _EITHER)]
 Complexes = Annotated[np.ndarray, ReadBy(lambda s, raw: _one_or_many(s, raw, s.complex), _EITHER)]
 Rates = Annotated[Reals, within(0), IS_RATE]
+SiteReals = Annotated[np.ndarray, ReadBy(_for_sites, {"anyOf": [NUMBER, LIST, {"type": "object"}]})]
+"""One number for all sites, or one for each: in a list, or under the sites' names."""
+SiteRates = Annotated[SiteReals, within(0), IS_RATE]
 Rate = Annotated[NonNegative, IS_RATE]
 Duration = Annotated[Positive, IS_TIME]

@@ -1,24 +1,25 @@
 """Reading a scenario's input files, each once."""
 
-import codecs
 import hashlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from noisecli.errors import size_in_words
+from noisecli.scenario.readers.text import MAX_FILE_SIZE, unpacked
 
-MAX_FILE_SIZE = 2_000_000_000
-Parsed = TypeVar("Parsed")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class WithWarnings(Generic[Parsed]):
-    """What a parser returns in place of its bare value, if the user should hear of something."""
+class Understood(Generic[Value]):
+    """What a parser made of a file."""
 
-    value: Parsed
-    warnings: list[str]
+    value: Value
+    account: Sequence[str]
+    """How it read the file and what it passed over, which `noisecli check` shows."""
+    warnings: Sequence[str] = ()
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_SIZE) -> bytes:
@@ -32,26 +33,6 @@ def read_bytes(path: Path, limit: int = MAX_FILE_SIZE) -> bytes:
         raise ValueError(f"cannot read '{path}': {error.strerror}") from None
 
 
-def decode(content: bytes) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain newlines."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif content[:2].count(0) == 1:
-        encodings = ["utf-16-le" if content[0] else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise ValueError("this is not a text file; save it as plain UTF-8 text")
-
-
 class InputFiles:
     """The files a scenario names. Their bytes travel with it, so a run sees one version of each."""
 
@@ -60,23 +41,27 @@ class InputFiles:
         self.contents: dict[str, bytes] = {}
         self.warnings: list[str] = []
         """What the parsers had to say, each once."""
+        self.accounts: list[tuple[str, tuple[str, ...]]] = []
+        """Each file's name with how it was understood, for each way in which it was read."""
         self._parsed: dict[Hashable, Any] = {}
 
-    def parse(self, name: str, parser: Callable[..., Any], *options: Hashable) -> Any:
+    def parse(
+        self, name: str, parser: Callable[..., Understood[Value]], *options: Hashable
+    ) -> Value:
         """`parser(content, *options)` for the file `name`, relative to the scenario."""
         if name not in self.contents:
             self.contents[name] = read_bytes(self.folder / Path(name).expanduser())
         key = (name, parser, options)
         if key not in self._parsed:
             try:
-                parsed = parser(self.contents[name], *options)
+                understood = parser(unpacked(self.contents[name]), *options)
             except ValueError as error:
                 raise ValueError(f"in '{name}', {error}") from None
-            if isinstance(parsed, WithWarnings):
-                named = [f"in '{name}', {text}" for text in parsed.warnings]
-                self.warnings += [text for text in named if text not in self.warnings]
-                parsed = parsed.value
-            self._parsed[key] = parsed
+            named = [f"in '{name}', {text}" for text in understood.warnings]
+            self.warnings += [text for text in named if text not in self.warnings]
+            if (entry := (name, tuple(understood.account))) not in self.accounts:
+                self.accounts.append(entry)
+            self._parsed[key] = understood.value
         return self._parsed[key]
 
     def hashes(self) -> dict[str, str]:

@@ -1,9 +1,9 @@
 """Hamiltonians that are given as graphs of sites."""
 
-import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import ValidationInfo, model_validator
 
 from noisecli.scenario.fields import (
     Complex,
@@ -13,22 +13,23 @@ from noisecli.scenario.fields import (
     Integer,
     Problem,
     Real,
-    Reals,
     Scope,
+    SiteReals,
     Text,
     at,
     default,
     for_each,
+    scope_of,
     within,
 )
-from noisecli.scenario.tables import labelled_matrix
+from noisecli.scenario.readers.edge_list import EdgeList, read_edge_list
 
 MAX_DIMENSION = 4096
 Size = Annotated[Integer, within(1, MAX_DIMENSION)]
 
 
 class Sites(Form):
-    energies: Reals = default("0")
+    energies: SiteReals = default("0")
     """One number for all sites, or one for each."""
 
     def matrix(self, size: int, pairs: np.ndarray, couplings: np.ndarray) -> np.ndarray:
@@ -108,40 +109,54 @@ class Graph(Sites):
     """Each [i, j, g] sets H[i, j] = g and H[j, i] to its conjugate."""
     file: Text | None = None
     """Or a file with one such row for each link; without a third column, g is 1."""
+    sheet: Text | None = None
+    """Which sheet of a workbook. By default the first."""
+    header: bool | None = None
+    """Whether the file's first row names the columns. By default this is told from the file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _learn_site_names(cls, raw: Any, info: ValidationInfo) -> Any:
+        """`energies` may go by the names in the file, so those are needed first."""
+        if isinstance(raw, dict) and isinstance(raw.get("energies"), dict):
+            scope = scope_of(info)
+            others = {key: value for key, value in raw.items() if key != "energies"}
+            cls.model_validate(others, context=scope).build(scope)
+        return raw
 
     def build(self, scope: Scope) -> np.ndarray:
         kind = self.one_of("couplings", "file")
         with at(kind):
-            links = scope.files.parse(self.file, _read_links) if self.file else self.couplings or []
-            size = self.sites or min(
-                1 + max((max(link[:2]) for link in links), default=0), MAX_DIMENSION
-            )
-            seen: set[tuple[int, int]] = set()
-            for index, (i, j, _) in enumerate(links):
-                key = () if self.file else (index,)
-                if max(i, j) >= size:
-                    raise Problem(f"no site {max(i, j)}; sites run from 0 to {size - 1}", *key)
-                if i == j:
-                    raise Problem(f"site {i} cannot couple to itself; use `energies`", *key)
-                if (i, j) in seen:
-                    raise Problem(
-                        f"sites {i} and {j} are already coupled; list each pair once", *key
-                    )
-                seen |= {(i, j), (j, i)}
-            if self.sites is None and links and not any(0 in link[:2] for link in links):
-                raise ValueError("site 0 has no link; number sites from 0, or give `sites`")
-        pairs = np.array([link[:2] for link in links], int).reshape(-1, 2)
-        return self.matrix(size, pairs, np.array([link[2] for link in links]))
+            if self.file:
+                edges = scope.files.parse(self.file, read_edge_list, self.sheet, self.header)
+            else:
+                edges = EdgeList(self.couplings or [])
+            highest = max((max(link[:2]) for link in edges.links), default=0)
+            size = self.sites or min(1 + highest, MAX_DIMENSION)
+            self._check_links(edges, size)
+        pairs = np.array([link[:2] for link in edges.links], int).reshape(-1, 2)
+        if edges.names:
+            # Renumber the ends, not the finished matrix, since `energies` is in the scenario's
+            # order.
+            numbers = scope.in_site_order(np.diag(np.arange(size)), edges.names).diagonal()
+            pairs = np.argsort(numbers)[pairs]
+        return self.matrix(size, pairs, np.array([link[2] for link in edges.links]))
 
-
-def _read_links(content: bytes) -> list[tuple[int, int, complex]]:
-    labels, table = labelled_matrix(content)
-    if table.ndim != 2 or table.shape[1] not in (2, 3):
-        raise ValueError("expected rows of two sites and a coupling, or of two sites alone")
-    for label in labels[:2]:
-        if re.search("coupling|weight|strength|hopping|^g$", label.lower()):
-            raise ValueError(f"the two sites come first, and '{label}' in the third column")
-    sites = table[:, :2]
-    if (wrong := sites != np.abs(sites.real).round()).any():
-        raise ValueError(f"a site is a whole number from 0, found {sites[wrong][0].real:g}")
-    return [(int(row[0].real), int(row[1].real), row[2] if len(row) > 2 else 1) for row in table]
+    def _check_links(self, edges: EdgeList, size: int) -> None:
+        if edges.names and len(edges.names) != size:
+            raise ValueError(f"the file names {len(edges.names)} sites, not {size}")
+        seen: set[tuple[int, int]] = set()
+        for index, (i, j, _) in enumerate(edges.links):
+            key = () if self.file else (index,)
+            first, second = (edges.names[i], edges.names[j]) if edges.names else (i, j)
+            if max(i, j) >= size:
+                raise Problem(f"no site {max(i, j)}; sites run from 0 to {size - 1}", *key)
+            if i == j:
+                raise Problem(f"site {first} cannot couple to itself; use `energies`", *key)
+            if (i, j) in seen:
+                raise Problem(
+                    f"sites {first} and {second} are already coupled; list each pair once", *key
+                )
+            seen |= {(i, j), (j, i)}
+        if self.sites is None and seen and not any(0 in pair for pair in seen):
+            raise ValueError("site 0 has no link; number sites from 0, or give `sites`")

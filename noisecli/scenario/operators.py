@@ -1,7 +1,7 @@
 """Operators and other matrices, in every form a scenario may write them."""
 
 from functools import reduce
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import (
@@ -36,7 +36,7 @@ from noisecli.scenario.fields import (
     scope_of,
     shape_in_words,
 )
-from noisecli.scenario.tables import read_matrix
+from noisecli.scenario.readers.matrix import MatrixSource, Shape, read_matrix
 
 MAX_QUBITS = 12
 _FORMS = (
@@ -73,8 +73,15 @@ class OperatorForm(Form):
     random: graphs.Random | None = None
     graph: graphs.Graph | None = None
     file: Text | None = None
-    """A CSV or .npy file, relative to the scenario."""
+    """A table, or a NumPy, MATLAB, HDF5 or Matrix Market file, relative to the scenario."""
+    name: Text | None = None
+    """Which of the file's arrays, if it has several."""
+    sheet: Text | None = None
+    """Which sheet of a workbook. By default the first."""
+    header: bool | None = None
+    """Whether the table's first row labels the columns. By default this is told from the table."""
     scale: Complex = default("1")
+    needs: ClassVar[Shape] = "any"
 
     @classmethod
     def expand(cls, raw: Any) -> Any:
@@ -87,6 +94,9 @@ class OperatorForm(Form):
     def build(self, scope: Scope) -> np.ndarray:
         kind = self.one_of(*_FORMS)
         value = getattr(self, kind)
+        for key in ("name", "sheet", "header"):
+            if kind != "file" and getattr(self, key) is not None:
+                raise Problem("this key goes with `file`", key)
         with at(kind):
             if kind == "diag":
                 if len(value) > graphs.MAX_DIMENSION:
@@ -95,9 +105,7 @@ class OperatorForm(Form):
             elif kind == "pauli":
                 value = _pauli_sum(value)
             elif kind == "file":
-                value = scope.files.parse(value, read_matrix)
-                if value.ndim != 2:
-                    raise ValueError(f"expected a matrix, found an array of shape {value.shape}")
+                value = self._from_file(value, scope)
             elif kind != "matrix":
                 value = value.build(scope)
         with np.errstate(all="ignore"):
@@ -105,6 +113,25 @@ class OperatorForm(Form):
         if not np.abs(matrix).max() < 1e150:
             raise ValueError("an entry is above 1e150, so its square would overflow; rescale")
         return matrix
+
+    def _from_file(self, file: str, scope: Scope) -> np.ndarray:
+        source = MatrixSource(self.name, self.sheet, self.header)
+        found = scope.files.parse(file, read_matrix, source, self.needs)
+        if found.names and found.values.shape == (len(found.names),) * 2:
+            return scope.in_site_order(found.values, found.names)
+        return found.values
+
+
+class SquareForm(OperatorForm):
+    """A list of rows, or exactly one of these forms with an optional scale."""
+
+    needs = "square"
+
+
+class HermitianForm(OperatorForm):
+    """A list of rows, or exactly one of these forms. A file need only hold one triangle."""
+
+    needs = "hermitian"
 
 
 def _pauli_sum(terms: dict[str, complex]) -> np.ndarray:
@@ -161,9 +188,12 @@ def _kraus(operators: list[np.ndarray]) -> np.ndarray:
 
 _Matrix = Annotated[np.ndarray, WrittenAs(OperatorForm, ("array",))]
 RealMatrix = Annotated[_Matrix, AfterValidator(_real)]
-Operator = Annotated[_Matrix, AfterValidator(square)]
-Hermitian = Annotated[_Matrix, AfterValidator(hermitian), IS_RATE]
-Unitary = Annotated[_Matrix, AfterValidator(unitary)]
+_Square = Annotated[np.ndarray, WrittenAs(SquareForm, ("array",))]
+_Hermitian = Annotated[np.ndarray, WrittenAs(HermitianForm, ("array",))]
+RealSquare = Annotated[_Square, AfterValidator(_real)]
+Operator = Annotated[_Square, AfterValidator(square)]
+Hermitian = Annotated[_Hermitian, AfterValidator(hermitian), IS_RATE]
+Unitary = Annotated[_Square, AfterValidator(unitary)]
 if TYPE_CHECKING:
     Kraus = np.ndarray
 else:

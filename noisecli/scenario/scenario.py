@@ -98,7 +98,7 @@ class Scenario:
         scope = self._scope(data.get("params") or {}, edits, where)
         own = {key: value for key, value in data.items() if key not in FRAME_KEYS}
         try:
-            settings = self.model.model_validate(own, context=scope)
+            settings = self._validated(own, scope)
         except ValidationError as error:
             faults = [explain(detail, own) for detail in error.errors()[:MAX_ERRORS_SHOWN]]
             lines = [
@@ -108,6 +108,17 @@ class Scenario:
             raise InputError("\n".join(lines)) from None
         self.used_names |= scope.used
         self._warnings |= dict.fromkeys(scope.warnings)
+        return settings
+
+    def _validated(self, written: dict[str, Any], scope: Scope) -> Settings:
+        try:
+            settings = self.model.model_validate(written, context=scope)
+        except ValidationError:
+            if not scope.site_names:
+                raise
+            # A site's name may have been used before the file that gives the names was read.
+            settings = self.model.model_validate(written, context=scope)
+        settings._site_names = scope.site_names
         return settings
 
     def warnings(self) -> list[str]:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import numpy as np
+from pydantic import PrivateAttr
 
 from noisecli.scenario.fields import Index, Integer, Real, Section, default, within
 
@@ -24,6 +25,12 @@ class Settings(Section):
     """Also store each trial's values, under /trials."""
     timing: bool = False
     """Also store the processor time of each point, for which all is computed twice."""
+    _site_names: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def site_names(self) -> tuple[str, ...]:
+        """The names that a file gives to the sites or levels, if one does."""
+        return self._site_names
 
 
 def spread_counts(count: int, points: int) -> np.ndarray:

@@ -8,7 +8,8 @@ from typing import Any
 
 from noisecli.errors import InputError
 from noisecli.scenario.document import Document, as_plain, as_yaml, parse_document
-from noisecli.scenario.files import decode, read_bytes
+from noisecli.scenario.files import read_bytes
+from noisecli.scenario.readers.text import decode
 
 MAX_SCENARIO_SIZE = 10_000_000
 Source = str | os.PathLike[str] | Mapping[str, Any]

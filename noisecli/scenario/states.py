@@ -10,10 +10,10 @@ from noisecli.scenario.fields import (
     ComplexList,
     Count,
     Form,
-    Index,
     Real,
     RealList,
     Scope,
+    Site,
     WrittenAs,
     at,
     describe,
@@ -26,7 +26,7 @@ class StateForm(Form):
 
     amplitudes: ComplexList | None = None
     """Normalised for you."""
-    basis: Index | None = None
+    basis: Site | None = None
     w_state: Count | None = None
     """The equal superposition of the first n levels or sites."""
     diag: RealList | None = None

@@ -54,8 +54,8 @@ def test_every_form_of_a_table_gives_the_same_bits(run, tmp_path, table):
 @pytest.mark.parametrize(
     ("table", "text", "cause"),
     [
-        ("links", "from,to,coupling\n0,1,\n1,5,\n", "line 2 has no number for 'coupling'"),
-        ("links", "Weight,from,to\n2,0,1\n3,1,5\n", "two sites come first"),
+        ("links", "from,to,coupling\n0,1,\n1,5,\n", "line 2: expected a number, found an empty"),
+        ("links", "a,b,length,cost\n0,1,2,3\n1,5,2,3\n", "cannot tell what the columns"),
         (
             "runs",
             "run,measurement,survivors,shots\n,1,9,9\n0,2,8,9\n0,3,7,9\n",

@@ -14,7 +14,8 @@ from support import CONFIGS
 
 from noisecli.runner.plan import make_plan
 from noisecli.scenario.expressions import parse
-from noisecli.scenario.tables import read_matrix, read_table
+from noisecli.scenario.readers.matrix import MatrixSource, read_matrix
+from noisecli.scenario.readers.rows import read_table
 
 HEAT = """engine: heat
 task: statistics
@@ -91,7 +92,7 @@ def test_precedence_is_that_of_python(text):
 def test_parsers_answer_or_name_a_cause(text):
     readers = (
         lambda: parse(text).evaluate({}),
-        lambda: read_matrix(text.encode()),
+        lambda: read_matrix(text.encode(), MatrixSource(), "hermitian").value.values,
         lambda: read_table(f"a,b\n{text}".encode(), ["a"]).numbers("a", False),
     )
     for reader in readers:
@@ -187,7 +188,7 @@ def test_the_schema_takes_every_example_and_refuses_a_misprint(cli):
 @pytest.mark.parametrize("cell", ["(1.5)", "#DIV/0!", "n/a", "about 0.25", "\uff10.\uff15"])
 def test_a_spoiled_first_number_is_neither_a_label_nor_a_comment(cell):
     with pytest.raises(ValueError, match="line 2: expected a number"):
-        read_matrix(f"gap\n{cell}\n0.5\n".encode())
+        read_matrix(f"gap\n{cell}\n0.5\n".encode(), MatrixSource(), "any")
 
 
 def test_a_spreadsheet_error_in_another_column_does_not_drop_the_row():

@@ -17,9 +17,9 @@ from noisecli.scenario.fields import (
     scope_of,
     within,
 )
-from noisecli.scenario.operators import RealMatrix, require_size
+from noisecli.scenario.operators import RealSquare, require_size
 from noisecli.scenario.settings import Settings
-from noisecli.tasks.counting.pairs_table import PairsData, read_pairs
+from noisecli.tasks.counting.data import PairsData
 
 
 def _confusion(matrix: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ def _confusion(matrix: np.ndarray) -> np.ndarray:
     return matrix / matrix.sum(axis=0)
 
 
-Confusion = Annotated[RealMatrix, AfterValidator(_confusion)]
+Confusion = Annotated[RealSquare, AfterValidator(_confusion)]
 
 
 class Readout(Section):
@@ -62,9 +62,9 @@ class TallySettings(Settings):
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
         data, matrices = self.data, dict(self.confusion or ())
-        with at("data", "file"):
-            options = (data.initial, data.final), data.count, data.outcomes
-            pairs, counts, self._bits = scope_of(info).files.parse(data.file, read_pairs, *options)
+        with at("data"):
+            found = data.read(scope_of(info).files)
+        pairs, counts, self._bits = found.outcomes, found.counts, found.bits
         known = [len(matrix) for matrix in matrices.values() if matrix is not None]
         size = self.levels() or (
             2**self._bits if self._bits else max(known, default=pairs.max() + 1)

@@ -3,36 +3,41 @@
 import numpy as np
 
 from noisecli.scenario.fields import Section, Text
-from noisecli.scenario.tables import read_table
-from noisecli.tasks.counting.pairs_table import Notation, read_outcomes
+from noisecli.scenario.files import Understood
+from noisecli.scenario.readers.rows import read_table
+from noisecli.tasks.counting.pairs_table import (
+    COUNT_NAMES,
+    Notation,
+    pooling_warnings,
+    read_outcomes,
+)
 
 
 class OccupationsData(Section):
     """A table with the columns setting, outcome, and count or occupation."""
 
     file: Text
+    sheet: Text | None = None
+    """Which sheet of a workbook. By default the first."""
     outcomes: Notation | None = None
 
 
 def read_occupations(
-    content: bytes, settings: int, size: int, notation: Notation | None
-) -> tuple[np.ndarray, bool]:
-    table = read_table(content, ("setting", "outcome"))
-    column = next(filter(table.has, ("count", "counts", "occupation")), None)
+    content: bytes, settings: int, size: int, notation: Notation | None, sheet: str | None
+) -> Understood[tuple[np.ndarray, bool]]:
+    """The (settings, outcomes) counts or occupations, and whether they are counts."""
+    table = read_table(content, ("setting", "outcome"), sheet)
+    column = next(filter(table.has, ("count", "counts", "occupation", *COUNT_NAMES)), None)
     if column is None:
         raise ValueError("there is no column 'count' or 'occupation'")
-    rows, amounts = table.numbers("setting", False), table.numbers(column, False)
-    outcomes = read_outcomes(table, ("outcome",), notation)[0][0]
     counted = column != "occupation"
-    wrong = (
-        ~np.isin(rows, np.arange(settings))
-        | (outcomes >= size)
-        | (amounts < 0)
-        | (counted & (amounts % 1 != 0))
-    )
+    rows = table.numbers("setting", allow_missing=False)
+    amounts = table.counts(column) if counted else table.numbers(column, allow_missing=False)
+    outcomes = read_outcomes(table, ("outcome",), notation)[0][0]
+    wrong = ~np.isin(rows, np.arange(settings)) | (outcomes >= size) | (amounts < 0)
     if wrong.any():
         raise ValueError(
-            f"line {table.rows[wrong.argmax()][0]}: expected a setting from 0 to {settings - 1}, "
+            f"line {table.lines[wrong.argmax()]}: expected a setting from 0 to {settings - 1}, "
             f"an outcome from 0 to {size - 1}, and a {'whole ' * counted}{column} of at least 0"
         )
     found = np.zeros((settings, size))
@@ -43,4 +48,5 @@ def read_occupations(
             f"the {column}s of setting {wrong.argmax()} sum to "
             f"{totals[wrong][0]:g}; all {settings} settings are needed"
         )
-    return found, counted
+    warnings = table.layout.warnings + pooling_warnings(table, rows * size + outcomes)
+    return Understood((found, counted), table.account(), warnings)

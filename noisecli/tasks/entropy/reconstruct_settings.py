@@ -84,7 +84,7 @@ class ReconstructSettings(EntropySettings):
             with at("data", "file"):
                 options = 1 + given.nodes * len(self.part_sizes), self.size, self.data.outcomes
                 self._measured, self._counted = scope_of(info).files.parse(
-                    self.data.file, read_occupations, *options
+                    self.data.file, read_occupations, *options, self.data.sheet
                 )
         if self.trials and not (given.shots or self._counted):
             raise Problem("trials need `reconstruction.shots`, or data with counts", "trials")

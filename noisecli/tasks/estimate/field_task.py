@@ -15,7 +15,8 @@ from noisecli.store.result import Result
 from noisecli.tasks.estimate import review, scoring
 from noisecli.tasks.estimate.field.experiment import FieldSettings, Layout, true_field
 from noisecli.tasks.estimate.field.figures import draw_field
-from noisecli.tasks.estimate.logs.data import Log
+from noisecli.tasks.estimate.logs.log import Log
+from noisecli.tasks.estimate.logs.quantities import LOG_TIMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +28,7 @@ class Field(PairedTask[FieldSettings]):
     model = FieldSettings
     quantities: ClassVar = (
         review.QUANTITIES
+        | LOG_TIMES
         | {
             "estimate": Quantity("the estimated field in one run, on the field's mesh", _MAPS),
             "truth": Quantity("the true field", _MAPS),
@@ -104,7 +106,7 @@ class Field(PairedTask[FieldSettings]):
 
     @cached_property
     def onto_field_mesh(self) -> csr_array:
-        return self.settings.filter_mesh.interpolation(self.settings.field.mesh.points)[0]
+        return self.settings.filter_mesh.interpolation(self.settings.field.mesh.points)
 
     @cached_property
     def first_layout(self) -> Layout:
@@ -119,7 +121,7 @@ class Field(PairedTask[FieldSettings]):
         return Layout(self.settings, positions, sensors, self.model_plant.watched_at(positions))
 
     def _readings(self, layout: Layout, rng: np.random.Generator) -> np.ndarray:
-        values = self.settings.field.mesh.interpolation(layout.positions)[0] @ self.truth[1].T
+        values = self.settings.field.mesh.interpolation(layout.positions) @ self.truth[1].T
         return layout.sensors.read(
             values.T + layout.sensors.draw_noise(rng, len(self.times)), self.times
         )
@@ -159,7 +161,7 @@ class Field(PairedTask[FieldSettings]):
             "sensor_noise_std": review.noise_level(layout.sensors.noise),
         }
         warnings = scoring.status_warnings(track.status, self.times, given.method)
-        warnings += log.warnings if log else ()
+        values |= log.own_times if log else {}
         return Findings(
             values, {"time": self.times, "coordinate": np.array(["x", "y"], object)}, warnings
         )

@@ -16,7 +16,8 @@ from noisecli.scenario.fields import Problem, at, scope_of
 from noisecli.store.result import Result
 from noisecli.tasks.estimate import review, scoring
 from noisecli.tasks.estimate.figures import draw_track
-from noisecli.tasks.estimate.logs.data import DataSection, Log
+from noisecli.tasks.estimate.logs.data import DataSection
+from noisecli.tasks.estimate.logs.log import Log
 from noisecli.tasks.estimate.logs.quantities import LOG_TIMES
 from noisecli.tasks.estimate.settings.design import Design, PlantSettings
 from noisecli.tasks.estimate.settings.estimator import ScoredSettings
@@ -43,7 +44,7 @@ class FilterSettings(PlantSettings, ScoredSettings):
                 "expected numbers; only a simulation's prior can be random", "estimator", "prior"
             )
         with at("data"):
-            self.data.columns(design.sensors)
+            self.data.columns(design.sensors, self.system.dt)
             if self.data.live:
                 return self
             self._log = self.data.read(scope_of(info).files, design.sensors, self.system.dt)
@@ -155,7 +156,7 @@ class Filter(Task[FilterSettings]):
             "infeasible_windows": (track.status > Status.UNCONVERGED).sum(),
         }
         values |= log.own_times
-        warnings = [*log.warnings, *design.warnings()]
+        warnings = list(design.warnings())
         warnings += scoring.status_warnings(track.status, times, method)
         if scoring.is_coarse(plant, track.estimate, inputs, times):
             warnings.append(scoring.COARSE)
@@ -167,7 +168,7 @@ class Filter(Task[FilterSettings]):
         return Findings({n: v for n, v in values.items() if v is not None}, axes, warnings)
 
     def stream(
-        self, lines: Iterable[bytes], warn: Callable[[str], None]
+        self, arrivals: Iterable[list[str]], warn: Callable[[str], None]
     ) -> Iterator[dict[str, Any]]:
         estimator, names = self._estimators()[0], self.settings.system.state_names
         for warning in self.design.warnings():
@@ -178,7 +179,7 @@ class Filter(Task[FilterSettings]):
         )
         sizes, coarse = np.abs(estimator.prior), False
         for log in self.settings.data.follow(
-            lines, estimator.sensors, self.settings.system.dt, warn
+            arrivals, estimator.sensors, self.settings.system.dt, warn
         ):
             try:
                 times, readings, inputs = self._samples(log, estimator.steps)

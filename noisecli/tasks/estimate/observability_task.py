@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from noisecli.engines.estimate.observability import Observability, stability
+from noisecli.engines.estimate.observability import Observability, Weights, stability
 from noisecli.engines.estimate.plant import LinearPlant
 from noisecli.probability.moments import Moments
 from noisecli.report.curves import draw_panels
@@ -32,12 +32,12 @@ class ObservabilitySettings(SimulatedSettings):
         self.weights()
         return self
 
-    def weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    def weights(self) -> Weights | None:
         """P, Q and R, if the scenario gives any weights."""
         if all(getattr(self.estimator, name) is None for name in WEIGHTS):
             return None
         design = self.design()
-        return (
+        return Weights(
             design.weights[WEIGHTS[0]],
             design.weights[WEIGHTS[1]],
             design.per_sensor("sensor_weight"),
@@ -73,7 +73,7 @@ class ObservabilityTask(SimulatedTask[ObservabilitySettings]):
         return Observability(self.plant, self.design.horizon)
 
     @cached_property
-    def weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    def weights(self) -> Weights | None:
         return self.settings.weights()
 
     def cost(self) -> Cost:

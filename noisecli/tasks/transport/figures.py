@@ -16,7 +16,7 @@ from noisecli.report.curves import (
 )
 from noisecli.report.heat_map import draw_heat_map, map_keys
 from noisecli.store.result import Result
-from noisecli.tasks.transport.network_figure import draw_network
+from noisecli.tasks.transport.network_figure import draw_network, site_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +68,7 @@ def draw_dynamics(figure: "Figure", result: Result) -> None:
                 times, values - error, values + error, color=colour, alpha=0.25, lw=0
             )
     energy.set(xlabel=time_label, ylabel="transferred energy (excitations)")
-    _draw_populations(sites, times, by_point(result, f"populations{suffix}")[0])
+    _draw_populations(sites, times, by_point(result, f"populations{suffix}")[0], site_names(result))
     sites.set(xlabel=time_label)
     sites.set_title(labels[0], fontsize=9)
     if times[0] > 0 and np.median(times) < 0.1 * times[-1]:
@@ -79,7 +79,9 @@ def draw_dynamics(figure: "Figure", result: Result) -> None:
     draw_legend(figure, legend)
 
 
-def _draw_populations(axes: "Axes", times: np.ndarray, populations: np.ndarray) -> None:
+def _draw_populations(
+    axes: "Axes", times: np.ndarray, populations: np.ndarray, names: list[str]
+) -> None:
     populations = populations[:, ~np.isnan(populations).all(axis=0)]
     if populations.shape[1] > len(COLOURS):
         mesh = axes.pcolormesh(
@@ -91,12 +93,17 @@ def _draw_populations(axes: "Axes", times: np.ndarray, populations: np.ndarray) 
         )
         axes.figure.colorbar(mesh, ax=axes, label="population")
         axes.set(ylabel="site", xlim=(times[0], times[-1]) if len(times) > 1 else None)
+        if 0 < len(names) <= 30:
+            axes.set_yticks(range(len(names)), names)
         return
-    for site, values in enumerate(populations.T):
-        axes.plot(times, values, color=COLOURS[site], lw=1.2, label=f"site {site}")
+    lines = [
+        axes.plot(times, values, color=COLOURS[site], lw=1.2)[0]
+        for site, values in enumerate(populations.T)
+    ]
     axes.set_ylabel("population")
     axes.set_ylim(top=1.22 * np.nanmax(populations) or 1)
-    axes.legend(ncols=4, loc="upper center")
+    labels = names[: len(lines)] or [f"site {site}" for site in range(len(lines))]
+    axes.legend(lines, labels, ncols=4, loc="upper center")
 
 
 def draw_optimum(figure: "Figure", result: Result) -> None:
@@ -124,5 +131,7 @@ def draw_optimum(figure: "Figure", result: Result) -> None:
     bars.set(xlabel="site", ylabel="rate or energy")
     bars.set_title(f"gain {by_point(result, 'gain')[point]:.5g} over no noise", fontsize=9)
     bars.locator_params(axis="x", integer=True)
+    if 0 < len(names := site_names(result)) <= 30:
+        bars.set_xticks(range(len(names)), names, rotation=45, ha="right")
     bars.legend()
     draw_network(network, result, point, "populations" if "populations" in result else "dwell_time")

@@ -87,7 +87,10 @@ class TransportTask(Task[Own]):
             "sink_rates": self.network.sink,
             "feed": self.feed.diagonal().real,
         }
-        return Findings(named | layout, warnings=warnings, **more)
+        axes = more.pop("axes", {})
+        if len(names := self.settings.site_names) == self.settings.size:
+            axes = axes | {"site": np.array(names, object)}
+        return Findings(named | layout, axes, warnings, **more)
 
     @property
     def solves_together(self) -> bool:

@@ -12,6 +12,13 @@ if TYPE_CHECKING:
 
 MAX_SITES = 150
 MAX_LINKS = 600
+_BACKING = {"facecolor": "w", "alpha": 0.8, "lw": 0, "pad": 0.5}
+
+
+def site_names(result: Result) -> list[str]:
+    """The names that the scenario's file gave to the sites, or none."""
+    labels = result.axes["site"]
+    return labels.tolist() if labels.dtype == object else []
 
 
 def draw_network(axes: "Axes", result: Result, point: int, name: str) -> None:
@@ -58,7 +65,16 @@ def draw_network(axes: "Axes", result: Result, point: int, name: str) -> None:
         edgecolors="0.2",
         zorder=2,
     )
+    names = site_names(result)
     for site, place in enumerate(places):
+        if names and size <= 40:
+            below: dict[str, Any] = {
+                "xytext": (0, -diameter / 2 - 2),
+                "textcoords": "offset points",
+            }
+            axes.annotate(
+                names[site], place, ha="center", va="top", fontsize=9, bbox=_BACKING, **below
+            )
         if size <= 40:
             dark = values[site] > 0.6 * values.max()
             axes.annotate(
@@ -76,14 +92,13 @@ def draw_network(axes: "Axes", result: Result, point: int, name: str) -> None:
                 "xytext": (0, diameter / 2 + 3),
                 "textcoords": "offset points",
             }
-            box = {"facecolor": "w", "alpha": 0.8, "lw": 0, "pad": 0.5}
             axes.annotate(
                 ", ".join(roles),
                 place,
                 ha="center",
                 color=COLOURS[0],
                 weight="bold",
-                bbox=box,
+                bbox=_BACKING,
                 fontsize=9,
                 **offset,
             )

@@ -14,13 +14,13 @@ from noisecli.engines.transport.two_level import two_level_steady_state
 from noisecli.report.curves import series_labels
 from noisecli.runner.task import Cost, Findings, Progress, Quantity, Review
 from noisecli.scenario.fields import (
-    Index,
     Integer,
     NonNegative,
     Positive,
     Problem,
     Real,
     Section,
+    Site,
     at,
     default,
     scope_of,
@@ -41,7 +41,7 @@ _MAX_NOTES = 8
 class Range(Section):
     low: Real
     high: Real
-    sites: Some[Index] | None = None
+    sites: Some[Site] | None = None
     """By default all."""
 
     @model_validator(mode="after")

@@ -12,12 +12,12 @@ from noisecli.scenario.distributions import Distribution
 from noisecli.scenario.fields import (
     IS_RATE,
     Duration,
-    Index,
     NonNegative,
     Problem,
     Rate,
-    Rates,
     Section,
+    Site,
+    SiteRates,
     at,
     default,
     for_each,
@@ -49,7 +49,7 @@ class FluctuationSection(Section):
     """Site energies that vary at random in time, independently of each other."""
 
     process: Literal["ornstein_uhlenbeck", "telegraph"]
-    std: Rates
+    std: SiteRates
     """One number for all sites, or one for each."""
     correlation_time: Duration
     step: Duration | None = None
@@ -63,15 +63,15 @@ class NetworkSection(Section):
     """Required with a source. One excitation moves alike in both."""
     hamiltonian: Hermitian
     """Site energies and couplings, N × N."""
-    dephasing: Rates = default("0")
+    dephasing: SiteRates = default("0")
     """The rate of D[a†a]: one number for all sites, or one for each."""
-    loss: Rates = default("0")
+    loss: SiteRates = default("0")
     """The rate of D[a]: one number for all sites, or one for each."""
     disorder: Annotated[OneOrEach[Distribution], IS_RATE] | None = None
     """Each trial adds an independent draw to every site energy."""
     coupling_disorder: Annotated[Distribution, IS_RATE] | None = None
     """Each trial adds an independent draw to the size of every coupling that is not 0."""
-    disorder_sites: Some[Index] | None = None
+    disorder_sites: Some[Site] | None = None
     """Confines both kinds of disorder to these sites and their couplings."""
     fluctuation: FluctuationSection | None = None
     """Site energies that vary in time."""
@@ -123,7 +123,7 @@ class NetworkSection(Section):
 class SinkSection(Section):
     """A detector that takes excitations from one site."""
 
-    site: Index
+    site: Site
     rate: Rate
 
 

@@ -20,7 +20,7 @@ from noisecli.scenario.fields import (
     default,
     scope_of,
 )
-from noisecli.scenario.operators import Hermitian, OperatorForm, require_size
+from noisecli.scenario.operators import Hermitian, HermitianForm, require_size
 from noisecli.scenario.states import State
 from noisecli.tasks.zeno.settings import CurveSettings, Schedule
 
@@ -32,13 +32,13 @@ def _levels_or_projector(
     if not isinstance(raw, list | dict):
         return np.array(float(scope.integer(raw)))
     if isinstance(raw, list) and not any(isinstance(row, list) for row in raw):
-        return scope.array(raw, 1, scope.integer).astype(float)
+        return scope.array(raw, 1, scope.site).astype(float)
     return hermitian(as_matrix(raw))
 
 
 Subspace = Annotated[
     np.ndarray,
-    WrittenAs(OperatorForm, ("array", "number", "string")),
+    WrittenAs(HermitianForm, ("array", "number", "string")),
     WrapValidator(_levels_or_projector),
 ]
 

@@ -40,7 +40,7 @@ class InferSettings(Settings):
         data = self.data
         with at("data", "file"):
             names = data.run, data.measurement, data.survivors, data.shots
-            self._records = scope_of(info).files.parse(data.file, read_runs, names)
+            self._records = scope_of(info).files.parse(data.file, read_runs, names, data.sheet)
         if data.counting == "tracked" and inference.counting_of(self._records) == "fresh":
             raise Problem(
                 "tracked survivors cannot rise, nor their shots change; use `fresh`",

@@ -6,13 +6,16 @@ import numpy as np
 
 from noisecli.engines.zeno import inference
 from noisecli.scenario.fields import Section, Text
-from noisecli.scenario.tables import read_table
+from noisecli.scenario.files import Understood
+from noisecli.scenario.readers.rows import read_table
 
 
 class RunsData(Section):
     """A table with one row for each run and measurement. The other keys name its columns."""
 
     file: Text
+    sheet: Text | None = None
+    """Which sheet of a workbook. By default the first."""
     run: Text = "run"
     measurement: Text = "measurement"
     survivors: Text = "survivors"
@@ -21,12 +24,15 @@ class RunsData(Section):
     """What a row counts. By default it is told from the data."""
 
 
-def read_runs(content: bytes, names: tuple[str, ...]) -> list[inference.Record]:
-    table = read_table(content, names)
-    labels, lines = table.texts(names[0]), np.array([line for line, _ in table.rows])
-    number, survivors, shots = (table.numbers(name, False) for name in names[1:])
-    whole = (np.array([number, survivors, shots]) % 1 == 0).all(axis=0)
-    if (wrong := ~whole | (survivors < 0) | (survivors > shots)).any():
+def read_runs(
+    content: bytes, names: tuple[str, ...], sheet: str | None
+) -> Understood[list[inference.Record]]:
+    """`names` are the columns for the run, the measurement, the survivors and the shots."""
+    table = read_table(content, names, sheet)
+    labels, lines = table.texts(names[0]).tolist(), table.lines
+    number = table.numbers(names[1], allow_missing=False)
+    survivors, shots = table.counts(names[2]), table.counts(names[3])
+    if (wrong := (number % 1 != 0) | (survivors > shots)).any():
         raise ValueError(
             f"line {lines[wrong.argmax()]}: expected whole numbers, "
             f"with 0 ≤ {names[2]} ≤ {names[3]}"
@@ -52,4 +58,6 @@ def read_runs(content: bytes, names: tuple[str, ...]) -> list[inference.Record]:
             f"it takes at least {inference.MIN_RUNS} runs to judge "
             f"their scatter; found {len(parts)}"
         )
-    return [inference.Record(survivors[part], shots[part]) for part in parts]
+    records = [inference.Record(survivors[part], shots[part]) for part in parts]
+    summary = f"{len(parts):,} runs of up to {max(map(len, parts)):,} measurements"
+    return Understood(records, [*table.account(), summary], table.layout.warnings)

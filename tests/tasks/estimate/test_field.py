@@ -69,7 +69,8 @@ def test_the_error_is_an_area_mean(run):
 def test_interpolation_is_exact_for_planes_and_sampling_is_uniform(seed):
     mesh = rectangle(2, 1, 6, notch=True).refined()
     points = mesh.random_points(np.random.default_rng(seed), 3000)
-    matrix, outside = mesh.interpolation(np.r_[points, [[1.5, 0.75]]])
+    with_one_outside = np.r_[points, [[1.5, 0.75]]]
+    matrix, outside = mesh.interpolation(with_one_outside), mesh.distance_outside(with_one_outside)
     assert_allclose((matrix @ (mesh.points @ [3, -2] + 1))[:-1], points @ [3, -2] + 1, atol=1e-12)
     assert np.flatnonzero(outside).tolist() == [3000]
     assert_allclose(mesh.areas.sum(), 1.5)

@@ -20,7 +20,8 @@ from noisecli.tasks.estimate.field.settings import (
     on_points,
     whole_steps,
 )
-from noisecli.tasks.estimate.logs.data import DataSection, Log
+from noisecli.tasks.estimate.logs.data import DataSection
+from noisecli.tasks.estimate.logs.log import Log
 from noisecli.tasks.estimate.settings.estimator import ScoredSettings
 
 if TYPE_CHECKING:
@@ -121,7 +122,7 @@ class FieldSettings(ScoredSettings):
                 ):
                     raise ValueError("this mesh must cover the same region as the field's")
         if (positions := self.sensors.positions) is not None:
-            outside = fine.interpolation(positions)[1] > 0.1 * np.sqrt(fine.areas.mean())
+            outside = fine.distance_outside(positions) > 0.1 * np.sqrt(fine.areas.mean())
             if outside.any():
                 x, y = positions[outside.argmax()]
                 raise Problem(

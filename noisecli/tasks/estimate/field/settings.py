@@ -96,6 +96,13 @@ class FieldSection(Section):
                 raise Problem(
                     f"the mesh has no such boundary; {suggest(name, mesh.boundaries)}", name
                 )
+            if name in mesh.stray_edges:
+                x, y = mesh.stray_edges[name][0]
+                raise Problem(
+                    f"its edge at ({x:g}, {y:g}) is no triangle's side, so no value can be held "
+                    "there; in Gmsh, embed the curve in the surface, or take it out of this group",
+                    name,
+                )
             vertices = np.unique(mesh.boundaries[name])
             with at(name):
                 values[vertices] = on_points(formula, mesh.points[vertices])

@@ -1,135 +1,125 @@
 """The `data` section: a recorded log, or one that arrives on standard input."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-import numpy as np
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from noisecli.engines.estimate.sensors import Sensors
+from noisecli.errors import suggest
 from noisecli.scenario.fields import Positive, Problem, Section, Text, at
 from noisecli.scenario.files import InputFiles
 from noisecli.scenario.lists import OneOrEach
-from noisecli.scenario.tables import Table, read_table, stream_table
-from noisecli.tasks.estimate.logs.timing import LiveTiming, Timing
+from noisecli.tasks.estimate.logs.clock import TimeKeys
+from noisecli.tasks.estimate.logs.columns import Columns
+from noisecli.tasks.estimate.logs.live import follow_log
+from noisecli.tasks.estimate.logs.log import Log
+from noisecli.tasks.estimate.logs.recorded import read_log
+
+_COLUMN_KEYS = ("readings", "signals", "inputs", "thresholds")
 
 
-@dataclass(frozen=True)
-class Log:
-    sensed: np.ndarray
-    """(T, p) readings or signals, with NaN where one is missing."""
-    inputs: np.ndarray
-    analog: bool
-    warnings: tuple[str, ...] = ()
-    own_times: dict[str, np.ndarray] = field(default_factory=dict)
-    """(T,) times by the log's own clock, under the names of their results."""
-
-    def spread(self, samples: np.ndarray, warnings: list[str]) -> "Log":
-        """With its rows at these samples. In between nothing is sensed, and the inputs hold."""
-        sensed = np.full((samples[-1] + 1, self.sensed.shape[1]), np.nan)
-        sensed[samples] = self.sensed
-        inputs = self.inputs.repeat(np.diff(samples, append=len(sensed)), axis=0)
-        return Log(sensed, inputs, self.analog, tuple(warnings))
-
-    def readings(self, sensors: Sensors, times: np.ndarray) -> np.ndarray:
-        return sensors.read(self.sensed, times) if self.analog else self.sensed
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        near = suggest(name, available_timezones())
+        advice = near if near.startswith("did") else "give a name such as Europe/Rome or UTC"
+        raise ValueError(f"there is no time zone '{name}'; {advice}") from None
+    return name
 
 
-@dataclass(frozen=True)
-class Columns:
-    sensed: tuple[str, ...]
-    inputs: tuple[str, ...]
-    top_levels: tuple[int, ...] | None
-    """None for analog signals."""
+class Pivot(Section):
+    """For a log with a row per sensor. The other keys then name values of the `name` column."""
 
-    def take(self, table: Table) -> Log:
-        if self.top_levels is None:
-            once = {name: table.numbers(name, True) for name in dict.fromkeys(self.sensed)}
-            sensed = [once[name] for name in self.sensed]
-        else:
-            sensed = list(map(table.readings, self.sensed, self.top_levels))
-        inputs = np.array([table.numbers(name, False) for name in self.inputs])
-        inputs = inputs.reshape(len(self.inputs), len(table.rows))
-        return Log(np.column_stack(sensed), inputs.T, self.top_levels is None)
-
-
-def _read_log(content: bytes, columns: Columns, timing: Timing) -> Log:
-    table = read_table(content, timing.required)
-    if timing.name_in(table):  # Then a row of empty cells is no sample.
-        table = replace(table, rows=[row for row in table.rows if any(row[1])])
-    log, (samples, warnings) = columns.take(table), timing.samples(table)
-    empty = dict.fromkeys(np.array(columns.sensed)[np.isnan(log.sensed).all(axis=0)].tolist())
-    return log.spread(samples, warnings + [f"the column '{name}' has no values" for name in empty])
+    name: Text
+    """The column that says which sensor or input a row is about."""
+    value: Text
+    """The column of their values."""
 
 
 class DataSection(Section):
     file: Text
-    """A CSV file with a header and one row per step, or "-" for standard input."""
+    """A table with a header, or "-" for standard input."""
+    sheet: Text | None = None
+    """Which sheet of a workbook. By default the first."""
     readings: OneOrEach[Text] | None = None
     """A column of readings for each sensor."""
     signals: OneOrEach[Text] | None = None
     """Or an analog column for each, which is thresholded, and scores the estimate."""
     inputs: OneOrEach[Text] | None = None
     """A column for each input."""
+    thresholds: OneOrEach[Text] | None = None
+    """A column for each sensor's threshold, such as a thermostat's setpoint."""
     time: Text | None = None
     """The column of times, or `none`. By default one with a usual name, such as time."""
     time_unit: Positive | None = None
     """One unit of that column, or one second of its timestamps, in the units of dt."""
+    time_zone: Annotated[Text, AfterValidator(_known_zone)] | None = None
+    """Where timestamps without an offset were taken, such as Europe/Rome."""
+    day_first: bool | None = None
+    """Whether 01/02/2026 is the first of February. By default this is told from the dates."""
+    hold: bool = False
+    """For a log of changes: a sample takes the last value at or before its time."""
+    pivot: Pivot | None = None
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _keys_agree(self) -> Self:
         self.one_of("readings", "signals")
+        if self.time == "none" and (self.hold or self.pivot):
+            raise Problem(f"`{'hold' if self.hold else 'pivot'}` needs the rows' times", "time")
+        if self.live and self.sheet is not None:
+            raise Problem("standard input is text, and has no sheets", "sheet")
         return self
 
     @property
     def live(self) -> bool:
         return self.file == "-"
 
-    def columns(self, sensors: Sensors) -> Columns:
+    def columns(self, sensors: Sensors, dt: float | None) -> Columns:
         kind = self.one_of("readings", "signals")
-        names = getattr(self, kind)
-        if len(names) != sensors.count:
+        for key in (kind, "thresholds"):
+            if (names := getattr(self, key)) is not None and len(names) != sensors.count:
+                raise Problem(
+                    f"expected {sensors.count} columns, one per sensor; found {len(names)}", key
+                )
+        if self.hold and dt is None:
             raise Problem(
-                f"expected {sensors.count} columns, one per sensor; found {len(names)}", kind
+                "a log of changes needs `system.dt`, the time between two samples", "hold"
             )
-        top_levels = tuple(sensors.top_levels.tolist()) if kind == "readings" else None
-        return Columns(tuple(names), tuple(self.inputs or ()), top_levels)
+        return Columns(
+            sensed=tuple(getattr(self, kind)),
+            inputs=tuple(self.inputs or ()),
+            thresholds=tuple(self.thresholds or ()),
+            top_levels=tuple(sensors.top_levels.tolist()) if kind == "readings" else None,
+            pivot=(self.pivot.name, self.pivot.value) if self.pivot else None,
+        )
 
     def read(self, files: InputFiles, sensors: Sensors, dt: float | None) -> Log:
-        columns = self.columns(sensors)
+        columns = self.columns(sensors, dt)
         try:
-            return files.parse(self.file, _read_log, columns, self._timing(columns, dt))
+            return files.parse(self.file, read_log, columns, self._time_keys(dt), self.sheet)
         except ValueError as error:
-            with at(self._blamed(str(error))):
+            with at(self._key_to_blame(str(error))):
                 raise
 
     def follow(
         self,
-        lines: Iterable[bytes],
+        arrivals: Iterable[list[str]],
         sensors: Sensors,
         dt: float | None,
         warn: Callable[[str], None],
     ) -> Iterator[Log]:
         """One sample at a time."""
-        columns = self.columns(sensors)
-        timing = self._timing(columns, dt)
-        live = LiveTiming(timing, warn)
-        blank: list[Log] = []
-        for row in stream_table(lines, timing.required):
-            if not any(row.rows[0][1]) and timing.name_in(row):
-                continue
-            log = columns.take(row)
-            for _ in range(live.lost_before(row)):
-                yield from blank
-            yield log
-            blank = [Log(log.sensed * np.nan, log.inputs, log.analog)]
+        return follow_log(arrivals, self.columns(sensors, dt), self._time_keys(dt), warn)
 
-    def _timing(self, columns: Columns, dt: float | None) -> Timing:
-        return Timing(self.time, self.time_unit, dt, columns.sensed + columns.inputs)
+    def _time_keys(self, dt: float | None) -> TimeKeys:
+        return TimeKeys(self.time, self.time_unit, self.time_zone, self.day_first, dt, self.hold)
 
-    def _blamed(self, message: str) -> str:
-        for key in ("readings", "signals", "inputs"):
-            if any(f"no column '{name}'" in message for name in getattr(self, key) or ()):
-                return key
+    def _key_to_blame(self, message: str) -> str:
+        for key in _COLUMN_KEYS:
+            for name in getattr(self, key) or ():
+                if f"no column '{name}'" in message or f"no row for '{name}'" in message:
+                    return key
         return "file"

@@ -27,7 +27,7 @@ from noisecli.scenario.fields import (
 )
 from noisecli.scenario.formulas import Formula, Function
 from noisecli.scenario.lists import OneOrEach, Some, spread
-from noisecli.scenario.operators import RealMatrix, require_size
+from noisecli.scenario.operators import RealMatrix, RealSquare, require_size
 
 MAX_STATES = 2000
 
@@ -55,7 +55,7 @@ class CoupledNodes(Section):
 
 
 class SystemSection(Section):
-    A: RealMatrix | None = None
+    A: RealSquare | None = None
     B: RealMatrix | None = None
     f: Some[Formula] | None = None
     """In place of A and B: an expression for each state, in the states, u0, u1, ... and t."""

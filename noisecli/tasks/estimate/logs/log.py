@@ -1,0 +1,35 @@
+"""A log's samples on the model's time grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from noisecli.engines.estimate.sensors import Sensors
+
+
+@dataclass(frozen=True)
+class Log:
+    sensed: np.ndarray
+    """(T, p) readings or signals, with NaN where one is missing."""
+    inputs: np.ndarray
+    """(T, m)"""
+    thresholds: np.ndarray | None
+    """(T, p) setpoints, if the log has them."""
+    analog: bool
+    own_times: dict[str, np.ndarray] = field(default_factory=dict)
+    """(T,) times by the log's own clock, under the names of their results."""
+
+    def readings(self, sensors: Sensors, times: np.ndarray) -> np.ndarray:
+        return sensors.read(self.sensed, times) if self.analog else self.sensed
+
+    def one_by_one(self) -> Iterator["Log"]:
+        for sample in range(len(self.sensed)):
+            one = slice(sample, sample + 1)
+            yield replace(
+                self,
+                sensed=self.sensed[one],
+                inputs=self.inputs[one],
+                thresholds=None if self.thresholds is None else self.thresholds[one],
+                own_times={name: times[one] for name, times in self.own_times.items()},
+            )
