@@ -5,7 +5,7 @@ CHAPTERS := estimate transport zeno heat entropy
 OUT := results/$(if $(QUICK),quick,thesis)
 SOURCES := $(shell find noisecli -name '*.py')
 
-.PHONY: install demo test test-slow lint test-install test-slurm bench figures $(CHAPTERS:%=figures-%) report
+.PHONY: install demo test test-slow test-oldest verdicts lint test-install test-slurm bench figures $(CHAPTERS:%=figures-%) report
 
 install: .venv/.installed
 
@@ -26,6 +26,14 @@ lint: .venv/.installed-dev
 # ONLY="zeno growth" picks the rows with those words. All take about an hour.
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# How often each statistical verdict is wrong. It takes about ten minutes.
+verdicts: .venv/.installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/verdicts.py
+
+# The quick tests again, on the lowest versions that pyproject.toml allows. Needs a package index.
+test-oldest:
+	PYTHON=$(PYTHON) bash .ci/oldest-check
 
 # Needs a package index, so it is not part of `make test`.
 test-install:

@@ -134,7 +134,7 @@ def submit(
         missing = ledger.missing_shards(shards)
         job = slurm.Submission(plan, path, [*arguments, "--", scenario], wanted, shards, missing)
         if dry_run:
-            click.echo("\n".join(job.scripts().values()), nl=False)
+            click.echo("\n".join(part.script() for part in job.jobs().values()), nl=False)
             tell("note: the merge job is submitted with --dependency=afterany on the array")
         elif queued := job.queued():
             tell(f"still in the queue: job {' and '.join(queued)}; nothing more is submitted")

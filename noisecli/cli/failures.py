@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import click
@@ -21,15 +22,13 @@ class Program(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def main(self, args: Sequence[str] | None = None, *others: Any, **options: Any) -> Any:
+        # A Python program that calls us gives the arguments, and its process is not ours to tune.
+        if args is None:
+            _tune_process()
+        return super().main(args, *others, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
-        # One thread gives the same bits on any number of cores, and starts faster.
-        for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-            os.environ[name] = "1"
-        # Imports make many lasting objects, and collecting among them takes a tenth of a short run.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with stopping(lambda: _RESUME * (ctx.invoked_subcommand in _RESUMABLE)):
                 return super().invoke(ctx)
@@ -45,6 +44,18 @@ class Program(click.Group):
             if os.environ.get("NOISECLI_TRACEBACK"):
                 raise
             _fail(f"{type(error).__name__}: {error} ({FAULT_ADVICE})", 1)
+
+
+def _tune_process() -> None:
+    """Make the settings that suit a process which runs one command and ends."""
+    # One thread gives the same bits on any number of cores, and starts faster.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[name] = "1"
+    # Imports make many lasting objects, and collecting among them takes a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _fail(message: str, status: int) -> NoReturn:

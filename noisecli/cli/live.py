@@ -6,11 +6,10 @@ import sys
 from io import BufferedIOBase
 from typing import cast
 
-from threadpoolctl import threadpool_limits
-
 from noisecli.cli.options import tell
 from noisecli.errors import InputError
 from noisecli.report.summary import strict
+from noisecli.runner.blas import one_blas_thread
 from noisecli.runner.plan import Plan
 from noisecli.scenario.readers.live import arriving_lines
 
@@ -27,7 +26,7 @@ def follow(plan: Plan, form: str) -> None:
         warn(warning)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     arrivals = arriving_lines(cast(BufferedIOBase, sys.stdin.buffer))
-    with threadpool_limits(1):
+    with one_blas_thread():
         task = plan.kind(plan.scenario.settings(0))
         try:
             for count, row in enumerate(task.stream(arrivals, warn)):

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -18,8 +19,12 @@ class Stopped(BaseException):
 @contextmanager
 def stopping(advice: Callable[[], str]) -> Iterator[None]:
     """Python sees no signal inside a long library call, so a thread ends the process if need be."""
+    if threading.current_thread() is not threading.main_thread():  # Only that one gets signals.
+        yield
+        return
     caught: list[int] = []
-    over, (reader, writer) = threading.Event(), os.pipe()
+    over = threading.Event()
+    reader, writer = socket.socketpair()  # Windows accepts no pipe for `set_wakeup_fd`.
 
     def announce(number: int) -> int:
         print(f"error: {_WORDS[signal.Signals(number)]}{advice()}", file=sys.stderr, flush=True)
@@ -31,14 +36,14 @@ def stopping(advice: Callable[[], str]) -> Iterator[None]:
             raise Stopped
 
     def watch() -> None:
-        while number := os.read(reader, 1):
+        while number := reader.recv(1):
             if number[0] in _WORDS and not over.wait(GRACE_SECONDS):
                 os._exit(announce(number[0]))  # Workers end with their parent.
-        os.close(reader)
+        reader.close()
 
-    os.set_blocking(writer, False)
+    writer.setblocking(False)
     previous = {number: signal.signal(number, handle) for number in _WORDS}
-    old_writer = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+    old_writer = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     threading.Thread(target=watch, daemon=True).start()
     try:
         yield
@@ -50,6 +55,6 @@ def stopping(advice: Callable[[], str]) -> Iterator[None]:
     finally:
         over.set()
         signal.set_wakeup_fd(old_writer)
-        os.close(writer)
+        writer.close()
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_IGN if caught else handler)

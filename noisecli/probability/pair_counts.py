@@ -24,18 +24,34 @@ class Tally:
     def _inverses(self) -> list[np.ndarray]:
         return [np.linalg.inv(matrix) for matrix in self.confusions or ()]
 
+    @property
+    def width(self) -> int:
+        """The number of pairs after the readout correction, which involves all of them."""
+        return len(self.counts) if self.confusions is None else self.size**2
+
+    def undo_readout(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Turn the (..., pairs) shares of what was read into those of what was true.
+
+        Returns each true pair's first and last outcome, and its share, which may be negative.
+        """
+        if self.confusions is None:
+            return self.first, self.last, shares
+        joint = np.zeros((*shares.shape[:-1], self.size, self.size))
+        joint[..., self.first, self.last] = shares
+        joint = self._inverses[0] @ joint @ self._inverses[1].T
+        first, last = np.divmod(np.arange(self.width), self.size)
+        return first, last, joint.reshape(*shares.shape[:-1], self.width)
+
     def pairs(self, counts: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], float]:
         """The corrected pairs, and the negative probability that had to be removed from them."""
+        first, last, shares = self.undo_readout(counts / counts.sum())
         if self.confusions is None:
-            return (self.first, self.last, counts / counts.sum()), 0.0
-        joint = np.zeros((self.size, self.size))
-        joint[self.first, self.last] = counts / counts.sum()
-        joint = (self._inverses[0] @ joint @ self._inverses[1].T).ravel()
-        first, last = np.divmod(np.arange(len(joint)), self.size)
-        return (first, last, _nearest_probabilities(joint)), -joint[joint < 0].sum()
+            return (first, last, shares), 0.0
+        return (first, last, _nearest_probabilities(shares)), -shares[shares < 0].sum()
 
 
 def _nearest_probabilities(values: np.ndarray) -> np.ndarray:
+    """Lower all values by one amount and cut them off at 0, so that they still sum to 1."""
     falling = np.sort(values)[::-1]
     shifts = (np.cumsum(falling) - 1) / np.arange(1, len(values) + 1)
     return np.maximum(values - max(shifts[falling > shifts][-1], 0), 0)

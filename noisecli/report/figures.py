@@ -47,6 +47,7 @@ def drawings_of(result: Result) -> list[Drawing | None]:
 def save_figures(result: Result, forms: Sequence[str]) -> list[Path]:
     """Every figure in these formats, beside the store."""
     store, paths = result.path, []
+    assert store is not None
     stem = store.stem if store.suffix.lower() in (".h5", ".hdf5", ".nc") else store.name
     for drawing in drawings_of(result):
         name = f"{stem}-{drawing.name}" if drawing and drawing.name else stem

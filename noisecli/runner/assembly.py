@@ -1,5 +1,7 @@
 """Stacking the findings of all sweep points into labelled arrays."""
 
+import platform
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,15 +10,21 @@ import numpy as np
 
 from noisecli.runner.plan import Plan
 from noisecli.runner.task import COMMON, Findings, Review, quantity_of
+from noisecli.scenario.document import as_yaml
 from noisecli.store.result import Result, stored_name
 
+_LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pydantic")
 _PARTIAL = (
     "this store is partial: where `complete` is 0, results are missing or rest on fewer trials"
 )
 
 
 def assemble(
-    plan: Plan, findings: list[Findings], path: Path, provenance: dict[str, Any], partial: bool
+    plan: Plan,
+    findings: list[Findings],
+    path: Path | None,
+    provenance: dict[str, Any],
+    partial: bool,
 ) -> Result:
     sweep = {axis.key: axis.labels for axis in plan.scenario.axes}
     names = dict.fromkeys(name for point in findings for name in point.values)
@@ -80,6 +88,8 @@ def assemble(
 
 def _stack(name: str, shape: tuple[int, ...], findings: list[Findings]) -> np.ndarray:
     """One row for each point, padded with NaN where a point has less or nothing."""
+    if len(findings) == 1:  # No copy, as a long log's results may be large.
+        return np.asarray(findings[0].values[name], float)[None]
     stacked = np.full((len(findings), *shape), np.nan)
     for index, point in enumerate(findings):
         if name in point.values:
@@ -109,3 +119,21 @@ def _warnings(plan: Plan, findings: list[Findings]) -> list[str]:
         place = f"at {plan.scenario.describe_point(where[0])}{others}: "
         lines.append(text if len(where) == len(findings) else place + text)
     return lines
+
+
+def provenance_of(plan: Plan) -> dict[str, Any]:
+    """What is needed to tell later where the results came from."""
+    scenario = plan.scenario
+    loaded = [name for name in _LIBRARIES if name in sys.modules]
+    versions = {name: sys.modules[name].__version__ for name in loaded}
+    return {
+        "scenario": scenario.document.text,
+        "scenario_file": scenario.document.name,
+        "overrides": {
+            k: v if isinstance(v, str) else as_yaml(v, one_line=True)
+            for k, v in scenario.overrides.items()
+        },
+        "seed": scenario.settings(0).seed,
+        "input_files": scenario.files.hashes(),
+        "versions": {"python": platform.python_version()} | versions,
+    }

@@ -9,9 +9,8 @@ from pathlib import Path
 from shlex import quote
 from typing import TYPE_CHECKING
 
-from threadpoolctl import threadpool_limits
-
 from noisecli.errors import RunError
+from noisecli.runner.blas import one_blas_thread
 from noisecli.runner.finishing import Clock, finish, reopen
 from noisecli.runner.ledger import Ledger, Shard
 from noisecli.runner.local import Local
@@ -86,7 +85,7 @@ def _is_current(plan: Plan, path: Path, options: Options) -> bool:
 
 def _compute(ledger: Ledger, path: Path, options: Options, shard: Shard | None) -> int:
     """Returns the number of workers that took part."""
-    with threadpool_limits(1), closing(_back_end(ledger.plan, options)) as back_end:
+    with one_blas_thread(), closing(_back_end(ledger.plan, options)) as back_end:
         try:
             ledger.advance(shard)
             if found := sum(own.trials for own in ledger.reductions):

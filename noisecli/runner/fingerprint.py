@@ -1,44 +1,19 @@
-"""A digest of everything that decides a result."""
+"""A digest of everything that decides a result.
 
-import dataclasses
+It is taken of what the user wrote, never of computed numbers: exp(-0.052) may differ in its last
+bit from one processor to the next, and all nodes of a cluster must agree on which run is theirs.
+"""
+
 import hashlib
-from collections.abc import Mapping
+import json
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pydantic import BaseModel
 
-
-class Fingerprint:
-    def __init__(self) -> None:
-        self._hash = hashlib.sha256(code_digest())
-
-    def add(self, value: Any) -> None:
-        if isinstance(value, np.ndarray) and value.dtype != object:
-            self._hash.update(f"{value.dtype.str}{value.shape}".encode() + value.tobytes())
-        elif isinstance(value, BaseModel):
-            self.add({name: getattr(value, name) for name in type(value).model_fields})
-        elif dataclasses.is_dataclass(value):
-            self.add(type(value).__name__)
-            self.add({f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
-        elif isinstance(value, Mapping):
-            self.add(sorted(value.items(), key=lambda item: item[0]))
-        elif isinstance(value, list | tuple | np.ndarray):
-            self._hash.update(f"[{len(value)}".encode())
-            for item in value:
-                self.add(item)
-        elif isinstance(value, str | int | float | complex | None):
-            self._hash.update(f"{value!r},".encode())
-        else:
-            raise TypeError(f"a {type(value).__name__} cannot be fingerprinted")
-
-    def digest(self) -> bytes:
-        return self._hash.digest()
-
-    def text(self) -> str:
-        return self._hash.hexdigest()
+def digest_of(plain: Any) -> bytes:
+    """Hash mappings, lists, text and whole numbers, together with noisecli's own code."""
+    return hashlib.sha256(code_digest() + json.dumps(plain, sort_keys=True).encode()).digest()
 
 
 @cache

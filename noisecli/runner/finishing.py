@@ -1,7 +1,5 @@
 """From a ledger to the store."""
 
-import platform
-import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,18 +11,15 @@ from typing import Any
 import numpy as np
 
 from noisecli.errors import RunError
-from noisecli.runner.assembly import assemble
+from noisecli.runner.assembly import assemble, provenance_of
 from noisecli.runner.ledger import Ledger
 from noisecli.runner.plan import Plan
 from noisecli.runner.records import decode_sums
 from noisecli.runner.work_units import Unit
-from noisecli.scenario.document import as_yaml
 from noisecli.store.placing import fingerprint_at
 from noisecli.store.reading import load
 from noisecli.store.result import PARTIAL, Result, stored_name
 from noisecli.store.writing import Writer, redescribe
-
-_LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pydantic")
 
 
 class Clock:
@@ -55,8 +50,10 @@ def finish(
 ) -> Result:
     """Write the store, which is partial unless the ledger is complete."""
     plan, partial = ledger.plan, not ledger.complete
+    provenance = provenance_of(plan)
+    provenance["seed"] = str(provenance["seed"])  # HDF5 has no integers beyond 64 bits.
     try:
-        moved = _write(ledger, path, _provenance(plan) | timing)
+        moved = _write(ledger, path, provenance | timing)
     except BaseException as error:
         if isinstance(error, RunError) and fingerprint_at(path) == plan.fingerprint:
             return reopen(plan, path)  # Another run finished first.
@@ -65,6 +62,7 @@ def finish(
         raise
     if not partial:
         ledger.parts.clear()
+    ledger.reductions.clear()  # Frees the results before they are read back.
     for aside in moved:
         tell(f"{path} held the results of other settings, data or code; they are now in {aside}")
     return load(path)
@@ -113,17 +111,3 @@ def _write_trials(ledger: Ledger, writer: Writer, ends: list[int], later: list[U
                 raise RunError("some batches have just been lost; run the same command again")
             for name, values in decode_sums(record).trials.items():
                 write(stored_name(name, sweep), index, unit.first, values)
-
-
-def _provenance(plan: Plan) -> dict[str, Any]:
-    scenario = plan.scenario
-    loaded = [name for name in _LIBRARIES if name in sys.modules]
-    versions = {name: sys.modules[name].__version__ for name in loaded}
-    return {
-        "scenario": scenario.document.text,
-        "scenario_file": scenario.document.name,
-        "overrides": {k: as_yaml(v, one_line=True) for k, v in scenario.overrides.items()},
-        "seed": str(scenario.settings(0).seed),
-        "input_files": scenario.files.hashes(),
-        "versions": {"python": platform.python_version()} | versions,
-    }

@@ -112,9 +112,7 @@ class Ledger:
         return {index: text.decode() for index, text in records.items() if text is not None}
 
     def describe(self, failures: dict[int, str], most: int = 10) -> list[str]:
-        scenario, lines = self.plan.scenario, []
-        for index in sorted(failures)[:most]:
-            where = scenario.describe_point(index)
-            place = f"{scenario.document.name}: {f'at {where}: ' if where else ''}"
-            lines.append(place + failures[index])
+        """A line for each of the first failed points."""
+        first_points = sorted(failures)[:most]
+        lines = [self.plan.describe_failure(index, failures[index]) for index in first_points]
         return lines + [f"and {len(failures) - most} more points"] * (len(failures) > most)

@@ -1,22 +1,19 @@
 """Computing on this machine, in this process or in spawned workers."""
 
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from threadpoolctl import threadpool_limits
-
 from noisecli.errors import RunError
 from noisecli.runner import machine
-from noisecli.runner.compute import Computer, Outcome
+from noisecli.runner.compute import Outcome
 from noisecli.runner.plan import Plan
 from noisecli.runner.work_units import BATCH_SECONDS, Unit, chunks
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future, ProcessPoolExecutor
+    from concurrent.futures import Future
+
+    from noisecli.runner.worker_pool import WorkerPool
 
 # A worker takes about a second to start, so each must have more than that to do.
 WORKER_SECONDS = 2.0
@@ -31,7 +28,7 @@ class Local:
     def __init__(self, plan: Plan, wanted: int | None, tell: Callable[[str], None]) -> None:
         self.plan, self.wanted, self.workers, self._tell = plan, wanted, 1, tell
         self._computer = plan.computer()
-        self._pool: ProcessPoolExecutor | None = None
+        self._pool: WorkerPool | None = None
 
     def outcomes(self, units: Iterator[Unit], partway: Partway) -> Iterator[list[Outcome]]:
         """In any order. An empty list comes now and then while workers are busy."""
@@ -69,7 +66,7 @@ class Local:
                 del running[future]
                 yield future.result()
             if lost:
-                yield from self._one_by_one([unit for own in running.values() for unit in own])
+                yield from self._one_by_one(list(chain.from_iterable(running.values())))
                 running = {}
             yield []
 
@@ -93,56 +90,17 @@ class Local:
                 yield [Outcome(unit, DIED)]
 
     def _submit(self, chunk: list[Unit]) -> "Future[list[Outcome]]":
-        import multiprocessing
-        from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+        from noisecli.runner.worker_pool import WorkerPool  # One process needs no multiprocessing.
 
         if self._pool is None:
-            self._others = set(multiprocessing.active_children())
-            context, computer = multiprocessing.get_context("spawn"), self.plan.computer()
-            self._pool = ProcessPoolExecutor(self.workers, context, _start_worker, (computer,))
-        # A worker starts here and inherits the mask, so Ctrl-C never reaches it.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            return self._pool.submit(_compute_chunk, chunk)
-        except (BrokenExecutor, BrokenPipeError):
-            broken: Future[list[Outcome]] = Future()
-            broken.set_exception(BrokenExecutor())
-            return broken
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            self._pool = WorkerPool(self.plan.computer(), self.workers)
+        return self._pool.submit(chunk)
 
     def close(self) -> None:
         if self._pool is not None:
-            import multiprocessing
-
-            for process in set(multiprocessing.active_children()) - self._others:
-                process.kill()
-            self._pool.shutdown(cancel_futures=True)
+            self._pool.close()
             self._pool = None
 
 
 def _scaled(partway: Partway, seconds: float) -> Callable[[float], None]:
     return lambda fraction: partway(fraction * seconds)
-
-
-_computer: Computer
-
-
-def _start_worker(computer: Computer) -> None:
-    global _computer
-    _computer = computer
-    threadpool_limits(1)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    import multiprocessing
-
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
-def _compute_chunk(chunk: list[Unit]) -> list[Outcome]:
-    return [_computer.compute(unit) for unit in chunk]

@@ -5,10 +5,9 @@ from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from noisecli.errors import InputError, RunError
 from noisecli.runner import manifest
+from noisecli.runner.blas import one_blas_thread
 from noisecli.runner.execution import Options, open_ledger
 from noisecli.runner.finishing import Clock, finish
 from noisecli.runner.ledger import Ledger
@@ -43,7 +42,7 @@ def unfinished(path: Path, options: Options, expect: str | None = None) -> Itera
     if not waiting:
         yield None
         return
-    with threadpool_limits(1), open_ledger(manifest.read(waiting[0]), path, options) as ledger:
+    with one_blas_thread(), open_ledger(manifest.read(waiting[0]), path, options) as ledger:
         ledger.advance()
         yield ledger
 

@@ -5,15 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from noisecli import tasks
 from noisecli.errors import InputError, size_in_words, suggest
 from noisecli.runner import machine
+from noisecli.runner.blas import one_blas_thread
 from noisecli.runner.compute import Computer
-from noisecli.runner.fingerprint import Fingerprint
+from noisecli.runner.fingerprint import digest_of
 from noisecli.runner.task import COMMON, Task
-from noisecli.runner.work_units import Point, Unit, stream_name
+from noisecli.runner.work_units import Point, Unit
 from noisecli.scenario.document import Document
 from noisecli.scenario.fields import Problem, describe
 from noisecli.scenario.files import InputFiles
@@ -45,6 +44,10 @@ class Plan:
     def computer(self) -> Computer:
         return Computer(self.scenario, self.kind, [point.batch_size for point in self.points])
 
+    def describe_failure(self, point: int, cause: str) -> str:
+        where = self.scenario.describe_point(point)
+        return f"{self.scenario.document.name}: {f'at {where}: ' if where else ''}{cause}"
+
     @property
     def seconds(self) -> float:
         return sum(p.exact_seconds + p.trials * p.trial_seconds for p in self.points)
@@ -59,7 +62,8 @@ class Plan:
         return self.worker_memory + 3 * sum(point.cost.result_memory for point in self.points)
 
     def require_memory(self) -> None:
-        if self.memory > (available := machine.memory()):
+        # Asking the system takes longer than a small scenario does.
+        if self.memory > 1.1 * PROCESS_MEMORY and self.memory > (available := machine.memory()):
             largest = max(self.points, key=lambda point: point.memory)
             remedy = largest.cost.remedy if self.worker_memory > available else "split the sweep"
             raise InputError(
@@ -85,7 +89,7 @@ def plan_of(
     kind = tasks.task_class(engine, task)
     scenario = Scenario(document, kind.model, files, overrides)
     figures, points, unused_trials = _figures(scenario, kind), [], False
-    with threadpool_limits(1):
+    with one_blas_thread():
         for index in range(scenario.size):
             job = kind(settings := scenario.settings(index))
             if job.live and scenario.size > 1:
@@ -96,7 +100,7 @@ def plan_of(
             if settings.rel_error and not trials:
                 need = "`trials` as its cap" if kind.sampled else "a task with Monte Carlo trials"
                 raise document.error(("rel_error",), f"this needs {need}")
-            key = _digest(settings, scenario.labels(index))
+            key = _point_key(scenario, index, settings)
             points.append(Point(key, trials, settings.rel_error, settings.keep_trials, job.cost()))
             unused_trials |= settings.trials > trials
     shared = repr([engine, task, sorted(files.hashes().items())]).encode()
@@ -106,24 +110,22 @@ def plan_of(
         job.check_sweep(dict(sweep))
     except Problem as problem:
         raise document.error(problem.key, str(problem)) from None
-    fingerprint = Fingerprint()
-    fingerprint.add([sweep, repr([(p.key, p.trials, p.rel_error) for p in points])])
+    work = [(point.key.hex(), point.trials, f"{point.rel_error or 0:.10g}") for point in points]
+    fingerprint = digest_of([[key for key, _ in sweep], scenario.shape, work]).hex()
     warnings = scenario.warnings() + [
         f"the parameter '{name}' is swept or set, but no setting uses it"
         for name in scenario.idle_params()
     ]
     if unused_trials:
         warnings.append(f"the {task} task has no Monte Carlo trials, so `trials` does nothing")
-    return Plan(
-        scenario, engine, task, kind, points, fingerprint.text(), warnings, job.live, figures
-    )
+    return Plan(scenario, engine, task, kind, points, fingerprint, warnings, job.live, figures)
 
 
-def _digest(settings: Settings, labels: Mapping[str, Any]) -> bytes:
-    """Of all that decides a point's batches. A task may ask only whether there are trials."""
-    digest = Fingerprint()
-    digest.add(dict(settings) | {"trials": settings.trials > 0, "rel_error": None})
-    return digest.digest() + stream_name(labels)
+def _point_key(scenario: Scenario, point: int, settings: Settings) -> bytes:
+    """Digest all that decides a point's batches. A task may ask only whether there are trials."""
+    written = scenario.as_written(point)
+    written |= {"trials": settings.trials > 0, "rel_error": None, "seed": settings.seed}
+    return digest_of(written)
 
 
 def _figures(scenario: Scenario, kind: type[Task]) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """The outcomes of units of work as bytes, for workers, batch files and the store. No pickles."""
 
+import io
 import json
 import math
 import struct
@@ -73,12 +74,19 @@ def scan(file: BinaryIO) -> Iterator[tuple[Label, Place]]:
 
 
 def _pack(plain: Any, groups: list[dict[str, Any]]) -> bytes:
-    """JSON, then floats with every bit as it is."""
-    arrays = [{n: np.asarray(v, "<f8", order="C") for n, v in group.items()} for group in groups]
-    text = json.dumps([plain, [{n: a.shape for n, a in group.items()} for group in arrays]])
+    """JSON, then floats with every bit as it is.
+
+    The groups are emptied on the way, so that a long log's results are never in memory twice.
+    """
+    shapes = [{name: np.shape(value) for name, value in group.items()} for group in groups]
+    text = json.dumps([plain, shapes])
     text += " " * (-(len(text) + _WORD.size) % 8)
-    numbers = (array.ravel().data for group in arrays for array in group.values())
-    return b"".join([_WORD.pack(len(text)), text.encode(), *numbers])
+    record = io.BytesIO()
+    record.write(_WORD.pack(len(text)) + text.encode())
+    for group in groups:
+        for name in list(group):
+            record.write(np.asarray(group.pop(name), "<f8", order="C").ravel().data)
+    return record.getvalue()
 
 
 def _unpack(body: bytes) -> tuple[Any, list[dict[str, np.ndarray]]]:
@@ -93,9 +101,10 @@ def _unpack(body: bytes) -> tuple[Any, list[dict[str, np.ndarray]]]:
 
 
 def encode_findings(findings: Findings) -> bytes:
+    """Make the record of a point's exact part. This uses up the findings' values."""
     real = {name: axis for name, axis in findings.axes.items() if axis.dtype.kind == "f"}
     others = {name: axis.tolist() for name, axis in findings.axes.items() if name not in real}
-    return _pack([findings.warnings, others], [findings.values, real, findings.floors])
+    return _pack([findings.warnings, others], [findings.values, real, dict(findings.floors)])
 
 
 def decode_findings(body: bytes) -> Findings:
@@ -110,7 +119,7 @@ def encode_sums(sums: Sums) -> bytes:
         name: [getattr(own, field.name) for field in fields(own)[1:]]
         for name, own in sums.moments.items()
     }
-    return _pack([own.count for own in sums.moments.values()], [stacked, sums.trials])
+    return _pack([own.count for own in sums.moments.values()], [stacked, dict(sums.trials)])
 
 
 def decode_sums(body: bytes) -> Sums:

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from noisecli.probability.moments import Moments, merge_each
 from noisecli.runner.records import Label, Sums, decode_findings, decode_sums, encode_sums, frame
-from noisecli.runner.stored_work import Kept
 from noisecli.runner.task import Estimate, Findings, Task
 from noisecli.runner.work_units import BATCH_SECONDS, Point
+
+if TYPE_CHECKING:
+    from noisecli.runner.stored_work import Kept
 
 MIN_CARRIERS = 3
 MIN_TRIALS = 100
@@ -21,12 +24,14 @@ _SMALL = 1e6
 class Reduction:
     """Units must be added in order, which makes the sums independent of who computed them."""
 
-    def __init__(self, kind: type[Task], point: Point, kept: Kept) -> None:
+    def __init__(self, kind: type[Task], point: Point, kept: "Kept | None" = None) -> None:
+        """`kept` is what an earlier store holds of this point."""
         self.kind, self.point = kind, point
-        self.exact, self.trials, self.error = kept.exact, 0, math.inf
+        self.exact = kept.exact if kept else None
+        self.trials, self.error = 0, math.inf
         self.moments: dict[str, Moments] = {}
         self._whole = 0, self.moments
-        if kept.sums:
+        if kept and kept.sums:
             self.add(kept.sums, kept.trials)
 
     def add(self, record: bytes, size: int) -> None:

@@ -1,5 +1,6 @@
 """A plan as a SLURM array, with a merge job after it."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -54,7 +55,29 @@ def default_shards(plan: Plan, cores: int) -> int:
 
 
 @dataclass(frozen=True)
+class Job:
+    """One command, and what it asks of SLURM."""
+
+    directives: dict[str, object]
+    command: str
+
+    @property
+    def options(self) -> list[str]:
+        return [f"--{name}={value}" for name, value in self.directives.items()]
+
+    def script(self) -> str:
+        """The text of a batch script, which can also be submitted by hand."""
+        lines = ["#!/bin/sh", *(f"#SBATCH {option}" for option in self.options)]
+        lines.append(f"cd {shlex.quote(str(Path.cwd()))} || exit 1")
+        # With exec, the SIGTERM at the time limit reaches noisecli, which then saves its batches.
+        lines.append(f"exec {self.command}")
+        return "\n".join(lines) + "\n"
+
+
+@dataclass(frozen=True)
 class Submission:
+    """The jobs that would complete one store."""
+
     plan: Plan
     store: Path
     arguments: list[str]
@@ -68,19 +91,20 @@ class Submission:
         """For the scripts and the logs. Jobs start in it, so no directive holds a path."""
         return self.store.with_name(f"{self.store.name}.slurm")
 
-    def scripts(self) -> dict[str, str]:
+    def jobs(self) -> dict[str, Job]:
+        """The array, unless no shard is missing, and the merge, under their scripts' names."""
         plan, cores = self.plan, self.resources.cores
         name = re.sub(r"[^A-Za-z0-9_.-]", "_", self.store.stem)[:60]
         program = [sys.executable, "-P", "-m", "noisecli"]
         expect = f"--expect={plan.fingerprint}"
         run = [*program, "run", f"--output={self.store}", f"--workers={cores}", expect]
         shard = f'--shard="$SLURM_ARRAY_TASK_ID/{self.shards}"'
-        array = _script(
+        array = Job(
             {"job-name": name, "array": ranges(self.missing), "output": "shard-%A_%a.log"}
             | self.resources.directives(plan, cores),
             f"{shlex.join(run)} {shard} {shlex.join(self.arguments)}",
         )
-        merge = _script(
+        merge = Job(
             {"job-name": f"{name}-merge", "output": "merge-%j.log"}
             | self.resources.directives(plan, 1),
             shlex.join([*program, "merge", expect, "--", str(self.store)]),
@@ -91,37 +115,44 @@ class Submission:
         """The jobs of an earlier submission of this plan that have not ended."""
         if not self._record.exists():
             return []
-        listed = _call(["squeue", "--noheader", "--me", "--format=%F"], Path()).split()
+        # Without --all, jobs in hidden partitions are left out.
+        listed = _call(["squeue", "--noheader", "--all", "--me", "--format=%F"], Path()).split()
         return [job for job in self._record.read_text().split() if job in listed]
 
     def submit(self) -> dict[str, str]:
         """Each script's job number. The merge runs whatever happens, to name what is missing."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        jobs: dict[str, str] = {}
-        for name, text in self.scripts().items():
-            write_whole(self.folder / name, [text.encode(errors="surrogateescape")])
-            after = [f"--dependency=afterany:{job}" for job in jobs.values()]
-            answer = _call(["sbatch", "--parsable", *after, name], self.folder)
+        numbers: dict[str, str] = {}
+        for name, job in self.jobs().items():
+            write_whole(self.folder / name, [job.script().encode(errors="surrogateescape")])
+            after = [f"--dependency=afterany:{number}" for number in numbers.values()]
+            # SBATCH_ACCOUNT and its kin override a script's lines, but not sbatch's own options.
+            answer = _call(["sbatch", "--parsable", *job.options, *after, name], self.folder)
             if not (found := re.search(r"([0-9]+)(;\S+)?\s*$", answer)):
                 raise RunError(f"sbatch gave no job number, but '{answer.strip()}'")
-            jobs[name] = found[1]
-            write_whole(self._record, [" ".join(jobs.values()).encode()])
-        return jobs
+            numbers[name] = found[1]
+            write_whole(self._record, [" ".join(numbers.values()).encode()])
+        return numbers
 
     @property
     def _record(self) -> Path:
         return self.folder / f"{self.plan.fingerprint[:16]}.jobs"
 
 
-def _script(directives: dict[str, object], command: str) -> str:
-    lines = ["#!/bin/sh", *(f"#SBATCH --{name}={value}" for name, value in directives.items())]
-    # With exec, the SIGTERM at the time limit reaches noisecli, which then saves its batches.
-    return "\n".join([*lines, f"cd {shlex.quote(str(Path.cwd()))} || exit 1", f"exec {command}\n"])
+def _environment() -> dict[str, str]:
+    """Ours, without what would filter the listing of the queue or make the merge an array."""
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith("SQUEUE_") and name != "SBATCH_ARRAY_INX"
+    }
 
 
 def _call(command: list[str], folder: Path) -> str:
     try:
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            command, cwd=folder, env=_environment(), capture_output=True, text=True, check=False
+        )
     except FileNotFoundError:
         raise RunError(
             f"there is no {command[0]} here; submit on a SLURM cluster, or use --dry-run"

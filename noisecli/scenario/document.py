@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
 import yaml
 
 from noisecli.errors import InputError
@@ -124,19 +123,6 @@ def _has_decimal_commas(node: yaml.SequenceNode) -> bool:
     tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
     halves = all(item.value[0].isdigit() for item, own in zip(items[1:], tight, strict=True) if own)
     return any(tight) and halves and not any(a and b for a, b in pairwise(tight))
-
-
-def as_plain(value: Any) -> Any:
-    """Python data in the form a parsed document has: dicts, lists, text and None."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(name): as_plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [as_plain(item) for item in value]
-    if isinstance(value, bool):
-        return str(value).lower()
-    return None if value is None else str(value)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -76,6 +76,10 @@ class Scope:
         """For a setting that is valid, but may not mean what its author thinks."""
         self.warnings.append(text)
 
+    def used_params(self) -> dict[str, str]:
+        """The expression behind each parameter that has been referred to so far."""
+        return {name: text for name, text in self.written_params.items() if name in self.used}
+
     def expression(self, raw: Any) -> Expression:
         if not isinstance(raw, str):
             raise ValueError(f"expected a number, found {describe(raw)}")
@@ -86,7 +90,7 @@ class Scope:
         return expression
 
     def complex(self, raw: Any) -> complex:
-        if isinstance(raw, str) and _DECIMAL.fullmatch(raw):
+        if is_plain_number(raw):
             return float(raw)
         literal = isinstance(raw, str) and _COMPLEX.fullmatch(raw)
         value = complex(raw if literal else self.expression(raw).evaluate(self.params))
@@ -163,6 +167,11 @@ class Scope:
                 if np.shape(items[-1]) != np.shape(items[0]):
                     raise ValueError(f"this row has {len(item)} entries, the first {len(raw[0])}")
         return np.array(items)
+
+
+def is_plain_number(raw: Any) -> bool:
+    """Whether a setting is a decimal number, with no name, unit or operation in it."""
+    return isinstance(raw, str) and _DECIMAL.fullmatch(raw) is not None
 
 
 def describe(raw: Any) -> str:

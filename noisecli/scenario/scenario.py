@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from noisecli.errors import InputError, suggest
 from noisecli.scenario.document import Document, Key, as_yaml, spell
 from noisecli.scenario.edits import Edit, path_of, with_value
-from noisecli.scenario.fields import Problem, Scope, describe
+from noisecli.scenario.fields import Problem, Scope, describe, is_plain_number
 from noisecli.scenario.files import InputFiles
 from noisecli.scenario.messages import explain
 from noisecli.scenario.parameters import resolve_params
@@ -35,6 +35,9 @@ class Scenario:
         self.document, self.model, self.files = document, model, files
         self.overrides = dict(overrides)
         self.used_names: set[str] = set()
+        # The names that each point uses. Equal sets are shared, as most points have the same.
+        self._names_at: dict[int, frozenset[str]] = {}
+        self._name_sets: dict[frozenset[str], frozenset[str]] = {}
         self._warnings: dict[str, None] = {}
         self._params = self._section("params")
         self._check_top_level_keys()
@@ -84,29 +87,55 @@ class Scenario:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_first"}
 
-    def _resolve(self, point: int) -> Settings:
+    def as_written(self, point: int) -> dict[str, Any]:
+        """What the user wrote for a point that has been resolved, without what cannot matter."""
+        data, _ = self._edited(point, by_recipe=True)
+        swept = {str(edit.path[1]) for _, edit in self._sweep if edit.path[0] == "params"}
+        used = self._names_at[point]
+        params = {
+            name: repr(float(text)) if is_plain_number(text) else text
+            for name, text in (data.get("params") or {}).items()
+            if name in used | swept
+        }
+        # The swept keys' labels choose the random numbers. A numeric one follows from the data.
+        labels = {
+            key: label if isinstance(label, str) else None
+            for key, label in self.labels(point).items()
+        }
+        settings = {key: value for key, value in data.items() if key not in FRAME_KEYS}
+        return settings | {"params": params, "sweep": labels}
+
+    def _edited(self, point: int, by_recipe: bool = False) -> tuple[dict[str, Any], list[Edit]]:
+        """The document's data with the overrides and a point's swept values, and those edits."""
         edits = list(self._edits)
         indices = np.unravel_index(point, self.shape) if self.axes else ()
         for (axis, edit), index in zip(self._sweep, indices, strict=True):
             source = edit.source and (*edit.source, int(index))
-            edits.append(Edit(edit.path, axis.values[index], edit.name, source))
+            value = f"{axis.recipe}[{index}]" if by_recipe and axis.recipe else axis.values[index]
+            edits.append(Edit(edit.path, value, edit.name, source))
         edits.sort(key=lambda edit: len(edit.path))
         data = self.document.data
         for edit in edits:
             data = self._blaming(edit.name, edit.source, with_value, data, edit.path, edit.value)
+        return data, edits
+
+    def _resolve(self, point: int) -> Settings:
+        data, edits = self._edited(point)
         where = f" (at {self.describe_point(point)})" if self.axes else ""
         scope = self._scope(data.get("params") or {}, edits, where)
-        own = {key: value for key, value in data.items() if key not in FRAME_KEYS}
+        written = {key: value for key, value in data.items() if key not in FRAME_KEYS}
         try:
-            settings = self._validated(own, scope)
+            settings = self._validated(written, scope)
         except ValidationError as error:
-            faults = [explain(detail, own) for detail in error.errors()[:MAX_ERRORS_SHOWN]]
+            faults = [explain(detail, written) for detail in error.errors()[:MAX_ERRORS_SHOWN]]
             lines = [
                 str(self._locate(key, message + (where if varies else ""), edits))
                 for key, message, varies in faults
             ]
             raise InputError("\n".join(lines)) from None
         self.used_names |= scope.used
+        names = frozenset(scope.used)
+        self._names_at[point] = self._name_sets.setdefault(names, names)
         self._warnings |= dict.fromkeys(scope.warnings)
         return settings
 

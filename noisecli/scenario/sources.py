@@ -3,12 +3,14 @@
 import json
 import os
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from noisecli.errors import InputError
-from noisecli.scenario.document import Document, as_plain, as_yaml, parse_document
+from noisecli.scenario.document import Document, parse_document
 from noisecli.scenario.files import read_bytes
+from noisecli.scenario.python_data import as_plain
 from noisecli.scenario.readers.text import decode
 
 MAX_SCENARIO_SIZE = 10_000_000
@@ -26,17 +28,20 @@ def read_source(source: Source) -> tuple[Document, Path]:
         except ValueError as error:
             named = f"'{path}'" in str(error)
             raise InputError(str(error) if named else f"{path}: {error}") from None
-        document, folder = parse_document(text, str(path)), path.parent
+        document, folder = _parsed(text, str(path)), path.parent
     if not isinstance(document.data, dict):
         raise document.error((), "expected a scenario, starting with `engine:` and `task:`")
     return document, folder
 
 
+# Parsing YAML takes longer than a small scenario's physics, and a loop reads one file many times.
+_parsed = lru_cache(maxsize=4)(parse_document)
+
+
 def _of_mapping(source: Mapping[str, Any]) -> Document:
-    """JSON is YAML too, and for large arrays it is written a hundred times faster."""
+    """Its text is JSON, which is YAML too, and is written a hundred times faster."""
     data = as_plain(source)
-    text = json.dumps(data, ensure_ascii=False) + "\n"
-    return Document("scenario", text if len(text) > 3000 else as_yaml(data), data, {(): 1})
+    return Document("scenario", json.dumps(data, ensure_ascii=False) + "\n", data, {(): 1})
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

@@ -7,7 +7,17 @@ from typing import Annotated, Any
 import numpy as np
 
 from noisecli.scenario.document import as_yaml
-from noisecli.scenario.fields import LIST, NUMBER, ReadBy, Scope, Section, at, default, describe
+from noisecli.scenario.fields import (
+    LIST,
+    NUMBER,
+    ReadBy,
+    Scope,
+    Section,
+    at,
+    default,
+    describe,
+    is_plain_number,
+)
 
 MAX_POINTS = 1_000_000
 
@@ -19,22 +29,29 @@ class Axis:
     """As written, to be put into the scenario."""
     labels: np.ndarray
     """Numbers if every value is a real constant, else text."""
+    recipe: str | None = None
+    """For a range whose last digits may depend on the processor: what was written to make it."""
 
     @classmethod
     def read(cls, key: str, raw: Any, constants: Scope) -> "Axis":
         """`constants` holds the parameters that are the same at every sweep point."""
+        recipe = None
         if isinstance(raw, list) and raw:
             values = raw
         elif isinstance(raw, dict) and list(raw) in (["linspace"], ["geomspace"]):
             ((spacing, arguments),) = raw.items()
             with at(spacing):
                 values = _spaced(spacing, arguments, constants)
+            # Even steps between plain numbers take only operations that every processor rounds
+            # alike.
+            if spacing == "geomspace" or not all(map(is_plain_number, arguments)):
+                recipe = repr([raw, sorted(constants.used_params().items())])
         else:
             raise ValueError(
                 "expected a list of values, {linspace: [start, stop, count]} or "
                 f"{{geomspace: [start, stop, count]}}; found {describe(raw)}"
             )
-        return cls(key, values, _labels(values, constants))
+        return cls(key, values, _labels(values, constants), recipe)
 
 
 def _spaced(spacing: str, arguments: Any, scope: Scope) -> list[str]:

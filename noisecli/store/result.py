@@ -1,14 +1,19 @@
 """What a store holds, as Python objects."""
 
+import importlib
 import itertools
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from noisecli.errors import suggest
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
 
 FORMAT_VERSION = 1
 PARTIAL = "partial-"
@@ -26,7 +31,8 @@ def stored_name(name: str, swept: Collection[str]) -> str:
 class Result(Mapping[str, np.ndarray]):
     """A mapping from result names to arrays, whose first axes are the sweep's."""
 
-    path: Path
+    path: Path | None
+    """The store; None for results that were evaluated in memory."""
     engine: str
     task: str
     title: str
@@ -63,7 +69,8 @@ class Result(Mapping[str, np.ndarray]):
         return len(self.arrays)
 
     def __repr__(self) -> str:
-        return f"<Result of {self.engine} {self.task} in {self.path}: {', '.join(self)}>"
+        place = self.path or "memory"
+        return f"<Result of {self.engine} {self.task} in {place}: {', '.join(self)}>"
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -76,3 +83,27 @@ class Result(Mapping[str, np.ndarray]):
             | {name: column[index] for name, column in columns.items()}
             for index, labels in enumerate(points)
         ]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return the `rows` as a table: a column for each swept key and each scalar result."""
+        return _optional("pandas").DataFrame(self.rows)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return every result with its labelled axes and its description."""
+
+        def described(name: str, axes: tuple[str, ...], values: np.ndarray) -> tuple:
+            return axes, values, {"description": self.descriptions[name]}
+
+        coordinates = {**self.sweep, **self.axes}
+        return _optional("xarray").Dataset(
+            {name: described(name, self.dims[name], array) for name, array in self.arrays.items()},
+            {name: described(name, (name,), labels) for name, labels in coordinates.items()},
+            {"engine": self.engine, "task": self.task, "title": self.title},
+        )
+
+
+def _optional(package: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise ImportError(f"this needs {package}; install it with: pip install {package}") from None

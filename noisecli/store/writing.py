@@ -105,6 +105,7 @@ class Writer:
 
 def redescribe(result: Result) -> None:
     """Give a store the title and the figures of `result`, and change nothing else."""
+    assert result.path is not None
     path = Path(os.path.realpath(result.path))
     temporary = temporary_for(path)
     try:

@@ -1,14 +1,26 @@
 import json
+import logging
 import os
+import pickle
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+from concurrent.futures import Future
+from contextlib import ExitStack, closing
+from itertools import chain
 from pathlib import Path
 
+import distributed
+import numpy as np
 import pytest
 from processes import bits, command, part_files, started, wait_until
 from support import CONFIGS
+
+from noisecli.runner import machine
+from noisecli.runner.cluster import Cluster
+from noisecli.runner.plan import make_plan
+from noisecli.runner.work_units import Unit
+from noisecli.scenario.expressions import Expression
 
 # Each keeps a submitted script under its job number, and notes the arguments and the folder.
 SBATCH = """#!/bin/sh
@@ -18,7 +30,8 @@ cp "$script" "$QUEUE/$job.sh"
 echo "$@" > "$QUEUE/$job.arguments"
 echo "$job;cluster"
 """
-SQUEUE = '#!/bin/sh\necho "$WAITING"\n'
+# Its jobs wait in a hidden partition.
+SQUEUE = '#!/bin/sh\ncase "$*" in *--all*) echo "$WAITING";; esac\n'
 NAME = 'it\'s $(touch ran) `a` "b" %j\n#c'
 
 
@@ -66,6 +79,108 @@ def test_submit_sends_only_what_is_missing_and_keeps_names_as_text(cli, run, que
     assert "changed after `submit`" in play(queue / "102.sh", 1).stderr
 
 
+def test_resources_go_to_sbatch_itself_where_no_variable_overrides_them(cli, queue):
+    cli("submit", f"{NAME}.yaml", "--account", "physics", "--partition", "long", "--time", "30")
+    for job in (100, 101):
+        arguments = (queue / f"{job}.arguments").read_text().split()
+        assert {"--account=physics", "--partition=long", "--time=30"} <= set(arguments)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"params": {"x": "exp(-0.052)"}},
+        {"params": {"x": 1}, "sweep": {"x": ["exp(-0.052)", 2]}},
+        {"params": {"x": 1}, "sweep": {"x": {"linspace": ["exp(-0.052)", 2, 3]}}},
+    ],
+)
+def test_a_run_is_the_same_on_a_processor_that_rounds_otherwise(keys, monkeypatch):
+    scenario = keys | {
+        "engine": "zeno",
+        "task": "survival",
+        "system": {"hamiltonian": {"pauli": {"X": "x"}}, "state": [1, 0]},
+        "measurement": {"count": 3, "intervals": 0.1},
+    }
+    here = make_plan(scenario, {})
+    exactly = Expression.evaluate
+
+    def one_bit_off(self, params):
+        return exactly(self, params) * (1 + 2**-52 * ("exp" in self.text))
+
+    monkeypatch.setattr(Expression, "evaluate", one_bit_off)
+    there = make_plan(scenario, {})
+    matrices = (plan.scenario.settings(0).system.hamiltonian for plan in (here, there))
+    assert not np.array_equal(*matrices)
+    assert here.fingerprint == there.fingerprint
+    other = json.loads(json.dumps(scenario).replace("0.052", "0.053"))
+    assert make_plan(other, {}).points[0].key != here.points[0].key
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/job/step", {"job/memory.max": "3000000", "job/step/cpu.max": "100000 100000"}),
+        (
+            "5:cpu,cpuacct:/job\n4:memory:/job/step\n0::/",
+            {
+                "memory/job/memory.limit_in_bytes": "3000000",
+                "memory/job/step/memory.limit_in_bytes": "9223372036854771712",
+                "cpu,cpuacct/job/cpu.cfs_quota_us": "50000",
+                "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+                "cpu,cpuacct/cpu.cfs_quota_us": "-1",
+                "cpu,cpuacct/cpu.cfs_period_us": "100000",
+            },
+        ),
+    ],
+)
+def test_both_versions_of_control_groups_limit_a_job(membership, files, monkeypatch, tmp_path):
+    for name, text in (files | {"membership": membership}).items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text + "\n")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert (machine.memory(), machine.cores()) == (3e6, 1)
+
+
+def test_dask_blames_only_the_unit_that_kills_its_workers(monkeypatch):
+    plan = make_plan(CONFIGS / "zeno-table.yaml", {})
+    units = [Unit(0, first, 1, 1.0) for first in range(5)]
+    monkeypatch.setattr(distributed, "Client", lambda *_, **__: OneQueueClient(deadly=units[2]))
+    with closing(Cluster(plan, "a stand-in", print)) as cluster:
+        outcomes = dict(chain.from_iterable(cluster.outcomes(iter(units), print)))
+    assert [unit for unit in units if outcomes[unit] != b"done"] == [units[2]]
+    assert not logging.getLogger("distributed.client").filters
+
+
+class OneQueueClient:
+    """Stands in for Dask, which counts a worker's death against all the work that it held."""
+
+    status = "running"
+
+    def __init__(self, deadly):
+        self.deadly, self.past_first_round = deadly, False
+
+    def nthreads(self):
+        return {"worker": 1}
+
+    def submit(self, function, *arguments, pure):
+        chunk = pickle.loads(arguments[1]) if len(arguments) == 2 else []
+        future = Future()
+        future.status = "finished"
+        if self.deadly in chunk or (chunk and not self.past_first_round and chunk[0].first < 4):
+            future.set_exception(distributed.KilledWorker("task", None, 3))
+        else:
+            future.set_result([b"done"] * len(chunk))
+        self.past_first_round |= (
+            bool(chunk) and chunk[0].first == 4
+        )  # From here on, units come alone.
+        return future
+
+    def close(self, timeout):
+        self.status = "closed"
+
+
 def test_a_resource_cannot_add_to_the_script(cli, queue):
     assert "--account" in cli("submit", f"{NAME}.yaml", "--account", "a\nls", status=2).stderr
 
@@ -78,8 +193,9 @@ def test_dask_with_a_killed_worker_and_no_shared_files(cli, run, long_run, tmp_p
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     common += ["--scheduler-file", "address.json"]
     with ExitStack() as stack:
+        without_noisecli = ["--preload", "import sys; sys.modules['noisecli'] = None"]
         scheduler = stack.enter_context(
-            started([*dask, "scheduler", "--port", "0", *common], **quiet)
+            started([*dask, "scheduler", "--port", "0", *without_noisecli, *common], **quiet)
         )
         workers = [
             stack.enter_context(started([*dask, "worker", "--no-nanny", *common, *more], **quiet))

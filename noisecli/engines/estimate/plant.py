@@ -1,4 +1,4 @@
-"""Models of a plant: x_{k+1} = f(x_k, u_k) + w_k, with the sensed outputs z = g(x)."""
+"""Models of a plant: x_{k+1} = f(x_k, u_k) + w_k, with the sensed outputs z = g(x, u)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,6 +11,8 @@ from noisecli.numerics.matrix_checks import square
 
 
 class Plant(ABC):
+    """A model with n `states` and m `inputs`, whose samples are `dt` apart."""
+
     states: int
     inputs: int
     dt: float
@@ -20,8 +22,8 @@ class Plant(ABC):
         """The next states, for (M, n) states, (M, m) inputs and (M,) times."""
 
     @abstractmethod
-    def outputs(self, x: np.ndarray) -> np.ndarray:
-        """(M, p) outputs."""
+    def outputs(self, x: np.ndarray, u: np.ndarray | None = None) -> np.ndarray:
+        """The (M, p) outputs, for (M, n) states and, if they act on them, (M, m) inputs."""
 
     def trajectory(
         self, start: np.ndarray, u: np.ndarray, t: np.ndarray, disturbance: np.ndarray | float = 0.0
@@ -61,7 +63,7 @@ class LinearPlant(Plant):
         return x @ self.A.T + u @ self.B.T
 
     @np.errstate(over="ignore", invalid="ignore")
-    def outputs(self, x: np.ndarray) -> np.ndarray:
+    def outputs(self, x: np.ndarray, u: np.ndarray | None = None) -> np.ndarray:
         return x @ self.C.T
 
     def trajectory(
@@ -79,7 +81,8 @@ class NonlinearPlant(Plant):
     """x' = f(x, u, t) and z = g(x), for (n,) states and (m,) inputs.
 
     With `continuous`, x' is dx/dt, integrated by `substeps` Runge-Kutta steps with u held. With
-    `vectorized`, f and g take many points at once, as (n, M) states, which is much faster.
+    `vectorized`, f and g take many points at once, as (n, M) states, which is much faster. With
+    `feedthrough`, the inputs act on the outputs directly, and z = g(x, u).
     """
 
     def __init__(
@@ -93,16 +96,21 @@ class NonlinearPlant(Plant):
         continuous: bool = False,
         substeps: int = 4,
         vectorized: bool = False,
+        feedthrough: bool = False,
     ) -> None:
         self.f, self.g, self.states, self.inputs, self.dt = f, g, states, inputs, _positive(dt)
         self.substeps = max(substeps, 1) if continuous else 0
-        self._vectorized = vectorized
+        self._vectorized, self._feedthrough = vectorized, feedthrough
 
     def advance(self, x: np.ndarray, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         return self._integrate(x, u, t, self.substeps) if self.substeps else self._f(x, u, t)
 
-    def outputs(self, x: np.ndarray) -> np.ndarray:
-        return self._call(self.g, x)
+    def outputs(self, x: np.ndarray, u: np.ndarray | None = None) -> np.ndarray:
+        if not self._feedthrough:
+            return self._call(self.g, x)
+        if u is None:
+            raise ValueError("the outputs of this plant depend on the inputs, so give those too")
+        return self._call(self.g, x, u)
 
     def integration_error(
         self, x: np.ndarray, u: np.ndarray, t: np.ndarray, sizes: np.ndarray | float

@@ -24,6 +24,8 @@ class Truth:
 
 @dataclass(frozen=True)
 class Run:
+    """One simulated log of T samples, with the random numbers that made it."""
+
     states: np.ndarray
     readings: np.ndarray
     disturbance: np.ndarray
@@ -31,7 +33,12 @@ class Run:
 
 
 def simulate(
-    plant: Plant, sensors: Sensors, truth: Truth, inputs: np.ndarray, rng: np.random.Generator
+    plant: Plant,
+    sensors: Sensors,
+    truth: Truth,
+    inputs: np.ndarray,
+    rng: np.random.Generator,
+    setpoints: np.ndarray | None = None,
 ) -> Run:
     """One run under (T, m) inputs. Changing one source of randomness leaves the others' draws."""
     first, lead, process, sensing = rng.spawn(4)
@@ -41,10 +48,11 @@ def simulate(
         start = expm(truth.generator * truth.lead_time.sample(lead, 1)) @ start
     disturbance = draw_each(truth.process_noise, process, len(times))
     states = plant.trajectory(start, inputs, times, disturbance)[:-1]
-    outputs, noise = plant.outputs(states), sensors.draw_noise(sensing, len(times))
-    if not (sound := (np.abs(np.c_[states, outputs]) < 1e70).all(axis=1)).all():
+    outputs, noise = plant.outputs(states, inputs), sensors.draw_noise(sensing, len(times))
+    sound = (np.abs(np.hstack([states, outputs])) < 1e70).all(axis=1)
+    if not sound.all():
         raise ArithmeticError(
             "the simulated plant blows up, or leaves the domain of f or g, "
             f"at t = {times[sound.argmin()]:g}"
         )
-    return Run(states, sensors.read(outputs + noise, times), disturbance, noise)
+    return Run(states, sensors.read(outputs + noise, times, setpoints), disturbance, noise)

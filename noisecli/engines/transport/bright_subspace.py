@@ -1,4 +1,9 @@
-"""The part of a network's state space from which an excitation can leave."""
+"""The bright subspace: the states of a network from which an excitation can leave.
+
+Interference can hide a state from every exit. Such a state is dark, and what starts in it stays
+for ever. The equations for the time spent in a network are singular there, so the solvers work in
+the bright subspace alone.
+"""
 
 from dataclasses import dataclass
 
@@ -9,88 +14,152 @@ from noisecli.quantum.spectrum import Spectrum
 _PRIME = 1_048_573
 """So small that sums of products stay exact in doubles, and 1 mod 4, so that −1 has a root."""
 _ROOT_OF_MINUS_ONE = pow(2, (_PRIME - 1) // 4, _PRIME)
+"""Stands for the imaginary unit, modulo the prime."""
+_EIGENVECTOR_ROUNDING = 4e-15
+"""An eigenvector is known to about this, times the spectrum's width over the nearest gap."""
+_MAX_EIGENVECTOR_ERROR = 1e-8
+"""An overlap above this counts as real, however close the levels are."""
 
 
 @dataclass(frozen=True)
-class Bright:
-    """The smallest space that holds the absorbing sites and that H and the dephasing keep.
-
-    Whatever lies outside it stays there for ever.
-    """
+class BrightSubspace:
+    """The smallest space that holds the absorbing sites, and that H and the dephasing keep."""
 
     basis: np.ndarray | None
-    """Orthonormal columns; None for the whole space."""
+    """(N, dimension) orthonormal columns, or None if every state is bright."""
     hamiltonian: np.ndarray
-    seeds: np.ndarray
+    bright_sites: np.ndarray
+    """(N,) mask of sites known to lie wholly inside. H generates the subspace from them."""
 
     @classmethod
-    def of(cls, hamiltonian: np.ndarray, absorbing: np.ndarray, dephased: np.ndarray) -> "Bright":
-        """`absorbing` and `dephased` are (N,) masks."""
-        seeds = absorbing.copy()
-        # A dephased site that is coupled to a seed joins them, which mostly settles the matter.
-        linked = np.abs(hamiltonian) > 0
-        while (joining := dephased & ~seeds & linked[seeds].any(axis=0)).any():
-            seeds |= joining
-        spectrum = None
-        while not seeds.all():
-            spectrum = spectrum or Spectrum.of(hamiltonian)
-            basis, noise = _reached(spectrum, seeds)
-            if basis.shape[1] == len(basis):
+    def of(
+        cls, hamiltonian: np.ndarray, absorbing: np.ndarray, dephased: np.ndarray
+    ) -> "BrightSubspace":
+        """Find it for an (N, N) Hamiltonian, given (N,) masks of absorbing and dephased sites.
+
+        Dephasing projects onto its site. So a dephased site that any bright state touches is
+        itself bright, and may make further states bright.
+        """
+        # Following the couplings needs no eigenvectors, and mostly settles the matter.
+        bright_sites = _with_dephased_neighbours(hamiltonian, absorbing, dephased)
+        if bright_sites.all():
+            return cls(None, hamiltonian, bright_sites)
+        spectrum = Spectrum.of(hamiltonian)
+        while not bright_sites.all():
+            basis, rounding = _eigenvectors_touching(spectrum, bright_sites)
+            if basis.shape[1] == len(hamiltonian):
                 break
-            if not (joining := dephased & ~seeds & (np.abs(basis) > noise).any(axis=1)).any():
-                return cls(basis, hamiltonian, seeds)
-            seeds |= joining
-        return cls(None, hamiltonian, seeds)
+            touched = (np.abs(basis) > rounding).any(axis=1)
+            joining = dephased & touched & ~bright_sites
+            if not joining.any():
+                return cls(basis, hamiltonian, bright_sites)
+            bright_sites |= joining
+        return cls(None, hamiltonian, bright_sites)
+
+    def projector(self) -> np.ndarray:
+        """(N, N) projector onto the subspace."""
+        if self.basis is None:
+            return np.eye(len(self.hamiltonian))
+        return self.basis @ self.basis.conj().T
 
     def is_certain(self) -> bool:
         """Whether the rest is truly dark, and not just linked more weakly than rounding can tell.
 
-        Doubles are rational numbers, so the exact dimension can be counted modulo a prime.
+        The subspace is spanned by Hᵏ|j⟩, over all powers k and bright sites j. Doubles are rational
+        numbers, so its dimension can be counted without rounding, modulo a prime. If that gives
+        more than the basis has, a weak link was missed.
         """
         if self.basis is None:
             return True
-        parts = _residues(self.hamiltonian.real) + _ROOT_OF_MINUS_ONE * _residues(
-            self.hamiltonian.imag
-        )
-        matrix = np.mod(parts, _PRIME)
-        rows, pivots = np.zeros((self.basis.shape[1], len(matrix))), np.zeros(0, int)
-        waiting = list(np.eye(len(matrix))[self.seeds])
+        size, dimension = self.basis.shape
+        real, imaginary = _residues(self.hamiltonian.real), _residues(self.hamiltonian.imag)
+        hamiltonian = np.mod(real + _ROOT_OF_MINUS_ONE * imaginary, _PRIME)
+        span = _ModularSpan(size, capacity=dimension)
+        waiting = list(np.eye(size)[self.bright_sites])
         while waiting:
-            new, known = waiting.pop(), rows[: len(pivots)]
-            new = np.mod(new - new[pivots] @ known, _PRIME)
-            if not new.any():
+            remainder = span.remainder_of(waiting.pop())
+            if not remainder.any():
                 continue
-            if len(pivots) == len(rows):
+            if span.dimension == dimension:
                 return False
-            pivot = new.argmax()
-            new = rows[len(pivots)] = np.mod(new * pow(int(new[pivot]), -1, _PRIME), _PRIME)
-            touched = np.flatnonzero(known[:, pivot])
-            known[touched] = np.mod(known[touched] - np.outer(known[touched, pivot], new), _PRIME)
-            pivots = np.r_[pivots, pivot]
-            waiting.append(np.mod(matrix @ new, _PRIME))
+            added = span.add(remainder)
+            waiting.append(np.mod(hamiltonian @ added, _PRIME))
         return True
 
 
-def _reached(spectrum: Spectrum, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvectors that overlap the seeds, and the rounding error of each."""
-    gaps = np.r_[np.inf, np.diff(spectrum.levels), np.inf]
-    # An eigenvector is known to about ε‖H‖ / gap.
-    blur = np.minimum(4e-15 * (1 + np.ptp(spectrum.levels) / np.minimum(gaps[:-1], gaps[1:])), 1e-8)
-    columns, noise = [], []
-    for within, limit in zip(spectrum.slices, blur, strict=True):
-        vectors = spectrum.vectors[:, within]
+def _with_dephased_neighbours(
+    hamiltonian: np.ndarray, sites: np.ndarray, dephased: np.ndarray
+) -> np.ndarray:
+    """The mask `sites`, with every site that a path of couplings over dephased sites reaches."""
+    coupled = np.abs(hamiltonian) > 0
+    reached = sites.copy()
+    while True:
+        joining = dephased & coupled[reached].any(axis=0) & ~reached
+        if not joining.any():
+            return reached
+        reached |= joining
+
+
+def _eigenvectors_touching(spectrum: Spectrum, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (N, k) eigenvectors that overlap the masked sites, and the (k,) rounding error of each.
+
+    The eigenvectors of a degenerate level are first mixed, so that as few as possible overlap.
+    """
+    gaps = np.concatenate([[np.inf], np.diff(spectrum.levels), [np.inf]])
+    nearest_gaps = np.minimum(gaps[:-1], gaps[1:])
+    level_errors = np.minimum(
+        _EIGENVECTOR_ROUNDING * (1 + np.ptp(spectrum.levels) / nearest_gaps), _MAX_EIGENVECTOR_ERROR
+    )
+    touching, errors = [], []
+    for level, error in zip(spectrum.slices, level_errors, strict=True):
+        vectors = spectrum.vectors[:, level]
         if vectors.shape[1] == 1:
-            sizes, bright = np.linalg.norm(vectors[seeds], axis=0), vectors
+            overlaps = np.linalg.norm(vectors[sites], axis=0)
         else:
-            _, sizes, mixing = np.linalg.svd(vectors[seeds], full_matrices=False)
-            bright = vectors @ mixing.conj().T
-        columns.append(bright[:, sizes > limit])
-        noise += [limit] * columns[-1].shape[1]
-    return np.hstack(columns), np.array(noise)
+            _, overlaps, mixing = np.linalg.svd(vectors[sites], full_matrices=False)
+            vectors = vectors @ mixing.conj().T
+        touches = overlaps > error
+        touching.append(vectors[:, touches])
+        errors.append(np.full(touches.sum(), error))
+    return np.hstack(touching), np.concatenate(errors)
+
+
+class _ModularSpan:
+    """The span of some vectors modulo the prime, kept by Gauss-Jordan elimination.
+
+    Each row has a 1 in its own pivot column, where every other row has a 0.
+    """
+
+    def __init__(self, length: int, capacity: int) -> None:
+        self._rows = np.zeros((capacity, length))
+        self._pivots = np.zeros(capacity, int)
+        self.dimension = 0
+
+    def remainder_of(self, vector: np.ndarray) -> np.ndarray:
+        """The vector less its part in the span: all 0 exactly if it lies in the span."""
+        rows, pivots = self._rows[: self.dimension], self._pivots[: self.dimension]
+        return np.mod(vector - vector[pivots] @ rows, _PRIME)
+
+    def add(self, remainder: np.ndarray) -> np.ndarray:
+        """Extend the span by a remainder that is not 0, and return the row that it becomes."""
+        pivot = remainder.argmax()
+        new_row = np.mod(remainder * pow(int(remainder[pivot]), -1, _PRIME), _PRIME)
+        rows = self._rows[: self.dimension]
+        to_clear = np.flatnonzero(rows[:, pivot])
+        rows[to_clear] = np.mod(rows[to_clear] - np.outer(rows[to_clear, pivot], new_row), _PRIME)
+        self._rows[self.dimension] = new_row
+        self._pivots[self.dimension] = pivot
+        self.dimension += 1
+        return new_row
 
 
 def _residues(values: np.ndarray) -> np.ndarray:
+    """2⁵³ times each double, modulo the prime. The common factor changes no span.
+
+    A double is m·2ᵉ with a whole number 2⁵³·m, and 2ᵉ has a residue for negative e too.
+    """
     mantissas, exponents = np.frexp(values)
-    distinct, where = np.unique(exponents, return_inverse=True)
-    powers = np.array([pow(2, exponent, _PRIME) for exponent in distinct.tolist()])
-    return np.mod(np.mod(mantissas * 2.0**53, _PRIME) * powers[where].reshape(values.shape), _PRIME)
+    distinct_exponents, which = np.unique(exponents, return_inverse=True)
+    powers = np.array([pow(2, exponent, _PRIME) for exponent in distinct_exponents.tolist()])
+    whole_mantissas = np.mod(mantissas * 2.0**53, _PRIME)
+    return np.mod(whole_mantissas * powers[which].reshape(values.shape), _PRIME)

@@ -5,16 +5,17 @@ free evolution of what is injected at one instant, and the transferred energy a 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from noisecli.engines.transport import evolution
 from noisecli.engines.transport.liouvillian import Liouvillian, to_hermitian, to_real
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.preconditioners import preconditioner
 from noisecli.engines.transport.single_particle import Residence
 from noisecli.numerics.krylov import Operator, gmres
+from noisecli.quantum.dynamics.krylov import KrylovSteps
+from noisecli.quantum.dynamics.squaring import Course, with_integrals
 
 Progress = Callable[[float], None]
 
@@ -52,16 +53,18 @@ def excitation_history(
 ) -> History:
     """One excitation with this (N, N) density matrix, at ascending times from 0."""
     removal = network.loss + network.sink
-    present, integral, _ = _single(network, removal, state, times, progress)
-    return _history(network, present, integral, np.ones(len(times)), removal)
+    course = _single(network, removal, state, times, progress)
+    return _history(network, course.value, course.integral, np.ones(len(times)), removal)
 
 
 def boson_history(
     network: Network, source: Source, times: np.ndarray, progress: Progress = lambda fraction: None
 ) -> History:
     removal = network.loss + network.sink + source.rate
-    _, present, integral = _single(network, removal, np.diag(source.injection), times, progress)
-    return _history(network, present, integral, source.injection.sum() * times, removal)
+    course = _single(network, removal, np.diag(source.injection), times, progress)
+    return _history(
+        network, course.integral, course.second_integral, source.injection.sum() * times, removal
+    )
 
 
 def two_level_history(
@@ -80,15 +83,15 @@ def two_level_history(
 
     injected = liouvillian.apply(np.eye(1, liouvillian.unknowns)[0])
     removal = network.loss + network.sink + source.rate + 2 * source.injection
-    _, present, integral = _evolve(
-        network, removal, liouvillian, inverse, injected, times, progress
+    course = _evolve(network, removal, liouvillian, inverse, injected, times, progress)
+    return _history(
+        network, course.integral, course.second_integral, source.injection.sum() * times, removal
     )
-    return _history(network, present, integral, source.injection.sum() * times, removal)
 
 
 def _single(
     network: Network, removal: np.ndarray, state: np.ndarray, times: np.ndarray, progress: Progress
-) -> np.ndarray:
+) -> Course:
     def inverse(shift: float) -> Operator:
         residence, every = Residence(network, removal + shift), np.ones(network.size)
         return lambda target: to_real(
@@ -114,12 +117,12 @@ def _evolve(
     start: np.ndarray,
     times: np.ndarray,
     progress: Progress,
-) -> np.ndarray:
+) -> Course:
     chosen = method(network, removal, liouvillian.unknowns, times[-1])[0]
     if chosen == "squaring":
-        return liouvillian.populations(evolution.with_integrals(liouvillian.matrix(), start, times))
-    steps = evolution.KrylovSteps(liouvillian.apply, liouvillian.populations)
-    return (replace(steps, inverse=inverse) if chosen == "stiff" else steps).run(
+        return with_integrals(liouvillian.matrix(), start, times).map(liouvillian.populations)
+    stiff_inverse = inverse if chosen == "stiff" else None
+    return KrylovSteps(liouvillian.apply, liouvillian.populations, stiff_inverse).run(
         start, times, progress
     )
 

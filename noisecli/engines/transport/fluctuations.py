@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from noisecli.engines.transport.bright_subspace import Bright
+from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.disorder import Fluctuation
 from noisecli.engines.transport.liouvillian import Liouvillian
 from noisecli.engines.transport.network import Network, Source
@@ -75,7 +75,7 @@ class NoisyRuns:
         if times is None:
             noisy = network.dephasing + noise.std > 0
             basis = (
-                Bright.of(network.hamiltonian, removal > 0, noisy).basis
+                BrightSubspace.of(network.hamiltonian, removal > 0, noisy).basis
                 if removal.any()
                 else 0 * vectors
             )

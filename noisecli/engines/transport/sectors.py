@@ -1,48 +1,75 @@
-"""Two-level sites, sorted by their number of excitations, which H conserves."""
+"""The states of two-level sites, sorted by their number of excitations, which H conserves.
 
+A configuration is a whole number whose bit i says whether site i is excited. Sector k holds the
+(N choose k) configurations with k excitations, in ascending order.
+"""
+
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 
+@dataclass(frozen=True)
+class _Hops:
+    """Every move of one excitation to an empty site within a sector. Each array is (moves,)."""
+
+    from_site: np.ndarray
+    to_site: np.ndarray
+    from_state: np.ndarray
+    """The place in the sector of the configuration before the move."""
+    to_state: np.ndarray
+    """The place of the configuration after it."""
+
+
 class Sectors:
-    """Bit i of a configuration says whether site i is excited."""
+    """The N + 1 sectors of N two-level sites, and the operators that act within or between them."""
 
     def __init__(self, sites: int) -> None:
+        self.sites = sites
         bits = (np.arange(2**sites)[:, None] >> np.arange(sites)) & 1
-        self.configurations = [np.flatnonzero(bits.sum(axis=1) == k) for k in range(sites + 1)]
-        self.occupations = [bits[members].astype(float) for members in self.configurations]
-        self.sizes = [len(members) for members in self.configurations]
-        self._index = np.empty(2**sites, int)
-        for members in self.configurations:
-            self._index[members] = np.arange(len(members))
-        # For each move of an excitation from site j to site i: from and to which configuration.
-        self._hops = []
-        for members in self.configurations:
-            full = bits[members] > 0
-            start, i, j = np.nonzero(~full[:, :, None] & full[:, None, :])
-            self._hops.append((start, self._index[members[start] + (1 << i) - (1 << j)], i, j))
+        excitations = bits.sum(axis=1)
+        self.configurations = [np.flatnonzero(excitations == k) for k in range(sites + 1)]
+        self.occupations = [bits[sector].astype(float) for sector in self.configurations]
+        """For each sector, (states, N) ones where a state has a site excited, and zeros."""
+        self.sizes = [len(sector) for sector in self.configurations]
+        self._place_in_sector = np.empty(2**sites, int)
+        for sector in self.configurations:
+            self._place_in_sector[sector] = np.arange(len(sector))
+        self._hops = [self._hops_within(k) for k in range(sites + 1)]
 
-    def hamiltonian(self, k: int, single: np.ndarray) -> np.ndarray:
-        """Σ h[i, j] σ⁺_i σ⁻_j among the configurations with k excitations."""
-        start, end, i, j = self._hops[k]
-        matrix = np.diag(self.occupations[k] @ single.diagonal())
-        matrix[end, start] = single[i, j]
+    def _hops_within(self, k: int) -> _Hops:
+        """List the moves in sector k, from each excited site to each empty one."""
+        excited = self.occupations[k] > 0
+        from_state, to_site, from_site = np.nonzero(~excited[:, :, None] & excited[:, None, :])
+        moved = self.configurations[k][from_state] + (1 << to_site) - (1 << from_site)
+        return _Hops(from_site, to_site, from_state, self._place_in_sector[moved])
+
+    def hamiltonian(self, k: int, hopping: np.ndarray) -> np.ndarray:
+        """Σ h[i, j] σ⁺_i σ⁻_j in sector k, as (states, states), for the (N, N) hopping matrix h."""
+        hops = self._hops[k]
+        matrix = np.diag(self.occupations[k] @ hopping.diagonal())
+        matrix[hops.to_state, hops.from_state] = hopping[hops.to_site, hops.from_site]
         return matrix
 
     def moments(self, k: int, block: np.ndarray) -> np.ndarray:
-        """This block's share of ⟨σ⁺_j σ⁻_i⟩ at [i, j], for i ≠ j."""
-        start, end, i, j = self._hops[k]
-        moments = np.zeros((self.occupations[k].shape[1],) * 2, complex)
-        np.add.at(moments, (j, i), block[start, end])
+        """X[i, j] = Tr(σ⁺_j σ⁻_i ρ) for i ≠ j, where ρ is a density matrix's block in sector k.
+
+        The block is (states, states), and X is (N, N) with a diagonal of 0.
+        """
+        hops = self._hops[k]
+        moments = np.zeros((self.sites, self.sites), complex)
+        np.add.at(moments, (hops.from_site, hops.to_site), block[hops.from_state, hops.to_state])
         return moments
 
     def lowering(self, k: int, site: int) -> tuple[np.ndarray, np.ndarray]:
-        """Where σ⁻ of this site has its ones: rows in sector k − 1, columns in sector k."""
+        """Where σ⁻ of this site has its ones: rows in sector k − 1, and columns in sector k."""
         columns = np.flatnonzero(self.occupations[k][:, site])
-        return self._index[self.configurations[k][columns] - (1 << site)], columns
+        emptied = self.configurations[k][columns] - (1 << site)
+        return self._place_in_sector[emptied], columns
 
 
 @lru_cache(maxsize=2)
 def sectors_of(sites: int) -> Sectors:
+    """The sectors of so many sites, shared by the points of a sweep and the draws of a disorder."""
     return Sectors(sites)

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from noisecli.engines.transport.bright_subspace import Bright
+from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.liouvillian import Liouvillian, is_sparse, to_hermitian, to_real
 from noisecli.engines.transport.network import Network, Source, Steady
 from noisecli.engines.transport.preconditioners import (
@@ -33,7 +33,7 @@ class Residence:
         self._hamiltonian, dephasing = network.hamiltonian, network.dephasing
         self._decay = ((removal + dephasing)[:, None] + removal + dephasing) / 2
         np.fill_diagonal(self._decay, removal)
-        self.bright = Bright.of(network.hamiltonian, removal > 0, dephasing > 0)
+        self.bright = BrightSubspace.of(network.hamiltonian, removal > 0, dephasing > 0)
         self.basis = self.bright.basis
         inside = True if self.basis is None else np.linalg.norm(self.basis, axis=1) > 0.5
         self._sites = np.flatnonzero((dephasing > 0) & inside)

@@ -1,115 +1,153 @@
-"""The update probability of a noise, from the survivors of repeated runs.
+"""The memory of a noise, from the survivors of repeated runs.
 
-If the field is redrawn with probability 1 − ρ, any function y of it obeys
-E[y(j + 1) | the past] = ρ y(j) + (1 − ρ)⟨y⟩, whatever its distribution.
-Here y is one step's measured survival. That equation is fitted with the recent past as an
-instrument, less the part of it that shot noise explains. The interval holds every ρ that the
-scatter between runs does not reject, so it widens to everything when the data say nothing.
+The memory is given as the update probability p, the share of its correlation that the field loses
+in one step. The limits hold every p that the scatter between runs does not reject, so they widen to
+everything when the data say nothing.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
-from scipy.special import ndtr, stdtrit
 
-MIN_RUNS = 5
-MIN_SURVIVORS = 30
-_FADING = 0.7
+from noisecli.engines.zeno import process_checks
+from noisecli.engines.zeno.gaussian_field import GaussianFields, LeakMoments
+from noisecli.engines.zeno.persistence import MIN_RUNS, Regression
+from noisecli.engines.zeno.step_series import Record, StepSeries
+
+__all__ = ["MIN_RUNS", "Inference", "Record", "correlation_time", "infer_gaussian", "infer_renewal"]
+
+_RENEWAL_GRID = np.union1d(np.linspace(0, 1, 10_001), np.geomspace(1e-7, 1e-2, 2000))
+"""The update probabilities that are tested, with more of them where the memory is long."""
+_GAUSSIAN_GRID = np.union1d(np.linspace(0, 1, 401), np.geomspace(1e-7, 0.25, 700))
+"""The same, fewer since each is tested with every offset."""
+_OFFSETS = np.array([0, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.2, 1.4, 1.7, 2, 3, 5, 10, 100])
+"""The means, in standard deviations, that a Gaussian field is allowed when its mean is unknown."""
+_LONG_MEMORY = 0.5
+"""With more persistence than this, a delayed instrument still tells enough about the present."""
+_STRONG_LEAK = 0.15
+"""Above this mean leak per step, the system's own response to the field begins to matter."""
+_CLEAR_ERRORS = 4.0
+"""So many standard errors make a contrast too low. Its errors are skewed, which takes over 3."""
+_CHANGE_MARGIN = 1.1
+"""Runs that lose shots at different rates make the frequency of changes inexact by about this."""
 
 
 @dataclass(frozen=True)
-class Record:
-    """One run's rows, at consecutive measurement numbers."""
+class FieldMean:
+    """The reading of the data in which a Gaussian field has a mean, and there is no other loss."""
 
-    survivors: np.ndarray
-    shots: np.ndarray
-
-
-def counting_of(records: list[Record]) -> str:
-    """`per_step` if each row starts with the last one's survivors, `tracked` if they never rise."""
-    if all((r.shots[1:] == r.survivors[:-1]).all() for r in records):
-        return "per_step"
-    falling = all(np.ptp(r.shots) == 0 and (np.diff(r.survivors) <= 0).all() for r in records)
-    return "tracked" if falling else "fresh"
-
-
-def could_be_fresh(records: list[Record]) -> bool:
-    """Whether survivors that never rise fall so fast that fresh shots would not rise either."""
-    rises = 0.0
-    for record in records:
-        variances = record.survivors * (1 - record.survivors / record.shots)
-        noise = np.sqrt(variances[1:] + variances[:-1])
-        rises += ndtr(np.diff(record.survivors)[noise > 0] / noise[noise > 0]).sum()
-    return rises < 10
+    offset: float
+    """The mean over the standard deviation."""
+    update_probability: float
 
 
 @dataclass(frozen=True)
 class Inference:
+    """An update probability with its confidence limits, and the reasons to doubt it."""
+
     estimate: float
     low: float
     high: float
     pairs: int
-    consistent: bool
-    """Whether any probability fits; if not, the interval is only the nearest one."""
+    """The number of pairs of consecutive steps that were used."""
+    consistent: bool = True
+    """Whether any probability fits; if not, the limits are only the nearest one."""
+    other_process: bool = False
+    """Whether the data contradict the assumed process in the way that the other one would."""
+    possible_mean: FieldMean | None = None
+    """Given if the leak is too steady for a Gaussian field without a mean to be its only cause."""
+    strong_field: bool = False
+    """Whether a Gaussian field is so strong that the result holds only for a resonant qubit."""
+    short_memory: bool = False
+    """Whether it matters that a Gaussian field may change within an interval."""
 
 
-def update_probability(records: list[Record], counting: str, confidence: float) -> Inference:
-    terms = [_terms(record, counting) for record in records]
-    terms = [own for own in terms if own.shape[1] and own[0].any()]
-    if len(terms) < MIN_RUNS:
-        return Inference(np.nan, 0.0, 1.0, 0, True)
-    weights, *series = np.hstack(terms)
-    _, instrument, present, following, _, _ = np.r_[0, np.array(series) @ weights / weights.sum()]
-    sums = np.array(
-        [
-            [
-                w @ ((z - instrument) * (after - following) - cross),
-                w @ ((z - instrument) * (now - present) - own),
-            ]
-            for w, z, now, after, own, cross in terms
-        ]
-    )
-    grid = np.unique(np.r_[np.linspace(0, 1, 10_001), np.geomspace(1e-7, 1e-2, 2000)])
-    mean, covariance = sums.mean(axis=0), np.cov(sums.T) / len(sums)
-    directions = np.array([np.ones(len(grid)), grid - 1])
-    misfit = (mean @ directions) ** 2
-    variance = (directions * (covariance @ directions)).sum(axis=0)
-    # Runs that saw hardly a change scatter less than the changes that each probability predicts.
-    signal = max(mean[1], 0) * len(sums) / weights.sum() * (1 - _FADING * (1 - grid))
-    leverage = (weights**2 @ (series[0] - instrument) ** 2) / len(sums) ** 2
-    variance = np.maximum(variance, grid * (2 - grid) * signal * leverage)
-    allowed = grid[misfit <= stdtrit(len(sums) - 1, (1 + confidence) / 2) ** 2 * variance]
-    estimate = float(np.clip(1 - mean[0] / mean[1], 0, 1)) if mean[1] > 0 else np.nan
-    pairs = int(np.count_nonzero(weights))
+_NOTHING_KNOWN = Inference(np.nan, 0.0, 1.0, pairs=0)
+
+
+@np.errstate(divide="ignore")
+def correlation_time(update_probability: float, interval: float) -> float:
+    """−interval / ln(1 − p), the time in which the field's correlation falls by e."""
+    return abs(interval / np.log1p(-update_probability))
+
+
+def infer_renewal(series: StepSeries, confidence: float) -> Inference:
+    """For a field of any distribution that is drawn anew with probability p before each step.
+
+    The survival then has the persistence 1 − p, whatever the system.
+    """
+    regression = Regression.of(series)
+    if regression is None:
+        return _NOTHING_KNOWN
+    persistence = 1 - _RENEWAL_GRID
+    misfit = regression.misfit(persistence, regression.signal_variance(persistence))
+    allowed = _RENEWAL_GRID[misfit <= regression.critical_misfit(confidence)]
     if not len(allowed):
-        nearest = grid[np.argmin(misfit / variance)]
-        return Inference(nearest, nearest, nearest, pairs, False)
-    return Inference(estimate, allowed[0], allowed[-1], pairs, True)
+        return _nearest(_RENEWAL_GRID, misfit, regression.pairs)
+    # The check has a level of its own, whatever confidence the limits are asked for.
+    most_likely = _RENEWAL_GRID[misfit <= max(regression.critical_misfit(0.95), misfit.min())]
+    return Inference(
+        estimate=float(np.clip(1 - regression.persistence, 0, 1)),
+        low=allowed[0],
+        high=allowed[-1],
+        pairs=regression.pairs,
+        other_process=process_checks.changes_too_often(series, _CHANGE_MARGIN * most_likely[-1]),
+    )
 
 
-def _terms(record: Record, counting: str) -> np.ndarray:
-    """For each pair of steps: its weight, the instrument, both y, and their shot covariances."""
-    survivors, shots = record.survivors, record.shots
-    if counting == "fresh":
-        kept = np.maximum(survivors, 0.5)
-        noise, y = (1 - kept / shots) / kept, np.diff(np.log((kept + 0.5) / (shots + 0.5)))
-        own, cross = noise[1:] + (1 - _FADING) * noise[:-1], -noise[1:]
-        # A weight must not depend on the noise that it multiplies, so it comes from further back.
-        before = np.r_[shots[0], survivors[:-2]]
-    else:
-        entering = shots if counting == "per_step" else survivors[:-1]
-        y = survivors[-len(entering) :][: len(entering)] / np.maximum(entering, 1)
-        own, cross, before = y * (1 - y) / np.maximum(entering - 1, 1), 0 * y, entering
-    if len(y) < 2:
-        return np.zeros((6, 0))
-    weights = np.where(
-        np.minimum.accumulate(before) >= MIN_SURVIVORS, np.sqrt(before / shots[0]), 0
+def infer_gaussian(series: StepSeries, confidence: float, offset: float | None = None) -> Inference:
+    """For an Ornstein-Uhlenbeck field, whose correlation falls by the factor 1 − p in each step.
+
+    `offset` is the field's mean over its standard deviation. If it is None, the estimate is for a
+    mean of 0, and the limits allow every mean that the contrast of the leak does not reject. They
+    also allow both a field that is constant within an interval and one that moves.
+    """
+    regression = Regression.of(series)
+    if regression is None:
+        return _NOTHING_KNOWN
+    # A field that moves within an interval changes the leak's variance, but not the rate at which
+    # its autocovariance falls. A delayed instrument sees that rate alone.
+    delayed_regression = Regression.of(series, delayed=True)
+    delayed = False
+    if delayed_regression is not None and regression.persistence > _LONG_MEMORY:
+        regression, delayed = delayed_regression, True
+
+    moments = LeakMoments.of(series)
+    offsets = _OFFSETS if offset is None else np.array([abs(offset)])
+    fields = GaussianFields.matching(moments, offsets, series.logarithmic)
+    held = fields.persistence(1 - _GAUSSIAN_GRID, delayed, moving=False)
+    moving = fields.persistence(1 - _GAUSSIAN_GRID, delayed, moving=True)
+    misfits = np.minimum(
+        regression.misfit(held, moments.variance), regression.misfit(moving, moments.variance)
     )
-    # Each run starts as if it had always had its first value, so that the instrument has no trend.
-    instrument = lfilter([1], [1, -_FADING], y) + y[0] * _FADING ** np.arange(1, len(y) + 1) / (
-        1 - _FADING
+    # A mean lowers the contrast. So does a steady loss, so only too high a contrast rejects a mean.
+    excess_contrast = (moments.contrast - fields.contrasts) / moments.contrast_error
+    penalties = np.maximum(excess_contrast, 0) ** 2
+    misfit = (misfits + (penalties - penalties.min())[:, None]).min(axis=0)
+    allowed = _GAUSSIAN_GRID[misfit <= regression.critical_misfit(confidence)]
+    if not len(allowed):
+        return _nearest(_GAUSSIAN_GRID, misfit, regression.pairs)
+
+    estimates = [np.interp(-regression.persistence, -curve, _GAUSSIAN_GRID) for curve in held]
+    possible_mean = None
+    if offset is None and excess_contrast[0] < -_CLEAR_ERRORS:
+        possible_mean = FieldMean(
+            offset=np.interp(0, excess_contrast, offsets),
+            update_probability=np.interp(0, excess_contrast, estimates),
+        )
+    return Inference(
+        estimate=float(np.clip(estimates[0], allowed[0], allowed[-1])),
+        low=allowed[0],
+        high=allowed[-1],
+        pairs=regression.pairs,
+        other_process=process_checks.changes_too_abruptly(series),
+        possible_mean=possible_mean,
+        strong_field=moments.mean > _STRONG_LEAK,
+        short_memory=not delayed,
     )
-    weights[0] *= 0 if len(y) > 2 else 1
-    weights[1] *= counting != "fresh"
-    return np.array([weights[:-1], instrument[:-1], y[:-1], y[1:], own[:-1], cross[:-1]])
+
+
+def _nearest(grid: np.ndarray, misfit: np.ndarray, pairs: int) -> Inference:
+    """The result when every update probability is rejected."""
+    nearest = grid[np.argmin(misfit)]
+    return Inference(nearest, nearest, nearest, pairs, consistent=False)

@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from noisecli.probability.pair_counts import bootstrap
+from noisecli.probability.rare_pairs import JointDraws, cautious_limits
 from noisecli.quantum.two_point import distinct
 from noisecli.runner.task import Cost, Findings, Progress, Quantity, Review, Task
 from noisecli.store.result import Result
 from noisecli.tasks.counting.settings import TallySettings
 
-_RARE = 5
-Own = TypeVar("Own", bound=TallySettings)
+ItsSettings = TypeVar("ItsSettings", bound=TallySettings)
 
 
 def count_quantities(name: str, scalars: dict[str, str]) -> dict[str, Quantity]:
@@ -38,7 +38,7 @@ def count_quantities(name: str, scalars: dict[str, str]) -> dict[str, Quantity]:
     }
 
 
-class CountsTask(Task[Own]):
+class CountsTask(Task[ItsSettings]):
     sampled = False
     name: str
 
@@ -53,37 +53,37 @@ class CountsTask(Task[Own]):
         """The plug-in results besides the mean."""
 
     @abstractmethod
-    def exponents(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Outcomes, and for each a and b: a pair adds exp(a[first] + b[last]) to exp_average."""
+    def ranges(self, joint: JointDraws) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The least and the greatest value of each scalar result that each draw leaves possible."""
 
-    def _unseen_share(self) -> float:
-        """How much a pair that occurred hardly or never might add to exp_average."""
-        tally, (outcomes, *exponents) = self.settings._tally, self.exponents()
-        often = set(
-            zip(
-                *(own[tally.counts > _RARE].tolist() for own in (tally.first, tally.last)),
-                strict=True,
-            )
-        )
-        firsts, lasts = (np.argsort(-own)[:300].tolist() for own in exponents)
-        largest = max(
-            (
-                exponents[0][m] + exponents[1][k]
-                for m in firsts
-                for k in lasts
-                if (outcomes[m], outcomes[k]) not in often
-            ),
-            default=-np.inf,
-        )
-        return -np.log((1 - self.settings.confidence) / 2) * np.exp(largest) / tally.counts.sum()
+    @abstractmethod
+    def extreme_outcomes(self) -> np.ndarray:
+        """A few outcomes, among whose pairs one more shot would change the results most."""
 
     def cost(self) -> Cost:
-        tally = self.settings._tally
-        pairs = len(tally.counts) if tally.confusions is None else tally.size**2
-        return Cost(
-            16.0 * pairs * (self.settings.resamples + 10),
-            self.settings.resamples * (2e-4 + 3e-7 * pairs),
+        pairs, resamples = self.settings._tally.width, self.settings.resamples
+        return Cost(1e8 + 16.0 * pairs * (resamples + 10), resamples * (2e-4 + 6e-7 * pairs))
+
+    def _widen_limits(self, found: dict[str, Any], rng: np.random.Generator) -> list[str]:
+        """Make the bootstrap's limits hold for rare pairs too. Warn if that is most of them.
+
+        The wider of two limits counts: the bootstrap's allow for bias, the others for rarity.
+        """
+        settings, warnings = self.settings, []
+        outcomes = self.extreme_outcomes()
+        limits = cautious_limits(
+            settings._tally, self.ranges, outcomes, settings.resamples, settings.confidence, rng
         )
+        for name, (low, high) in limits.items():
+            plain_low, plain_high = found[f"{name}_low"], found[f"{name}_high"]
+            found[f"{name}_low"], found[f"{name}_high"] = min(low, plain_low), max(high, plain_high)
+            if name == "exp_average" and high - plain_high > plain_high - plain_low + 1e-12:
+                warnings.append(
+                    f"a pair too rare for these shots could add {high - plain_high:.2g} to "
+                    "exp_average, which its upper limit includes; so they hardly test the "
+                    "fluctuation relation"
+                )
+        return warnings
 
     def exact(self, progress: Progress) -> Findings:
         settings, tally, name = self.settings, self.settings._tally, self.name
@@ -93,12 +93,12 @@ class CountsTask(Task[Own]):
         orders = np.arange(1, settings.orders + 1)
 
         def statistics(first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> dict[str, Any]:
-            own = self.quantity(first, last, weights)
+            of_pairs = self.quantity(first, last, weights)
             return (
-                {f"{name}_mean": weights @ own}
-                | self.scalars(first, last, weights, own)
+                {f"{name}_mean": weights @ of_pairs}
+                | self.scalars(first, last, weights, of_pairs)
                 | {
-                    f"{name}_moments": weights @ own[:, None] ** orders,
+                    f"{name}_moments": weights @ of_pairs[:, None] ** orders,
                     f"{name}_probabilities": np.bincount(places, weights[seen]),
                 }
             )
@@ -108,23 +108,15 @@ class CountsTask(Task[Own]):
             tally, statistics, settings.resamples, settings.confidence, rng
         )
         found |= {f"{name}_values": values, "shots": tally.counts.sum()}
-        warnings = []
+        warnings = self._widen_limits(found, rng)
         if "exp_average" in found:
-            if (unseen := self._unseen_share()) > found["exp_average_high"] - found[
-                "exp_average_low"
-            ]:
-                warnings.append(
-                    f"a pair too rare for these shots could add {unseen:.2g} to exp_average, which "
-                    "its upper limit includes; so they hardly test the fluctuation relation"
-                )
-            found["exp_average_high"] += unseen
             found["relation_holds"] = (
                 found["exp_average_low"] - 1e-12 <= 1 <= found["exp_average_high"] + 1e-12
             )
         if negative > 1e-12:
             warnings.append(
                 f"the readout correction gave negative probabilities, {negative:.2g} in all; the "
-                "nearest valid ones are used, which can bias the results"
+                "nearest valid ones are used, which can bias the results; the limits allow for that"
             )
         if (lonely := (tally.counts == 1).sum() / tally.counts.sum()) > 0.02:
             warnings.append(

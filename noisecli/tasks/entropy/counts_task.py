@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from noisecli.engines.entropy.counted import exp_average_range, mean_production, production_of_pairs
+from noisecli.probability.rare_pairs import JointDraws
 from noisecli.report.distributions import draw_with_distribution
 from noisecli.scenario.fields import Count
 from noisecli.store.result import Result
@@ -22,14 +24,6 @@ class EntropyCountsSettings(TallySettings):
 
     def levels(self) -> int | None:
         return (self.dimensions and math.prod(self.dimensions)) or None
-
-
-def _sigma(first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    logs = []
-    for outcomes in (first, last):
-        places = np.unique(outcomes, return_inverse=True)[1]
-        logs.append(np.log(np.bincount(places, weights)[places]))
-    return np.where(weights > 0, logs[0] - logs[1], 0)
 
 
 class EntropyCounts(CountsTask[EntropyCountsSettings]):
@@ -53,25 +47,47 @@ class EntropyCounts(CountsTask[EntropyCountsSettings]):
     )
 
     def quantity(self, first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return _sigma(first, last, weights)
+        return production_of_pairs(first, last, weights)
 
-    def exponents(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        tally = self.settings._tally
-        outcomes, places = np.unique([tally.first, tally.last], return_inverse=True)
-        first, last = (
-            np.log(np.maximum(np.bincount(own, tally.counts, len(outcomes)), 1))
-            for own in places.reshape(2, -1)
-        )
-        return outcomes, -first, last
+    def extreme_outcomes(self) -> np.ndarray:
+        tally, extremes = self.settings._tally, []
+        for outcomes in (tally.first, tally.last):
+            seen, places = np.unique(outcomes, return_inverse=True)
+            by_count = seen[np.argsort(np.bincount(places, tally.counts), kind="stable")]
+            unseen = np.setdiff1d(np.arange(min(len(seen) + 1, tally.size)), seen)
+            extremes += [by_count[:3], by_count[-3:], unseen[:1]]
+        return np.unique(np.concatenate(extremes))
+
+    def _subsystems(
+        self, first: np.ndarray, last: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each subsystem's own first and last outcomes; none if the system is not divided."""
+        shape = self.settings.dimensions or [2] * self.settings._bits
+        if len(shape) < 2:
+            return []
+        return list(zip(np.unravel_index(first, shape), np.unravel_index(last, shape), strict=True))
 
     def scalars(
         self, first: np.ndarray, last: np.ndarray, weights: np.ndarray, values: np.ndarray
     ) -> dict[str, float]:
         found = {"exp_average": weights @ np.exp(-values)}
-        shape = self.settings.dimensions or [2] * self.settings._bits
-        if len(shape) > 1:
-            parts = zip(np.unravel_index(first, shape), np.unravel_index(last, shape), strict=True)
-            found["sigma_local_mean"] = sum(weights @ _sigma(m, k, weights) for m, k in parts)
+        if subsystems := self._subsystems(first, last):
+            found["sigma_local_mean"] = sum(
+                weights @ production_of_pairs(*outcomes, weights) for outcomes in subsystems
+            )
+        return found
+
+    def ranges(self, joint: JointDraws) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        mean = mean_production(joint.first, joint.last, joint.weights)
+        found = {
+            "sigma_mean": (mean, mean),
+            "exp_average": exp_average_range(joint, self.settings._tally.size),
+        }
+        if subsystems := self._subsystems(joint.first, joint.last):
+            local = np.sum(
+                [mean_production(*outcomes, joint.weights) for outcomes in subsystems], 0
+            )
+            found["sigma_local_mean"] = (local, local)
         return found
 
     @staticmethod

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from noisecli.engines.entropy.channels import (
     MAX_PIECES,
@@ -30,6 +30,7 @@ from noisecli.scenario.fields import (
     Section,
     at,
     default,
+    scope_of,
     within,
 )
 from noisecli.scenario.lists import Some
@@ -208,7 +209,7 @@ class EntropySettings(Settings):
     """The highest moment."""
 
     @model_validator(mode="after")
-    def _parts_fit(self) -> Self:
+    def _parts_fit(self, info: ValidationInfo) -> Self:
         with at("system", "dimensions"):
             if self.channel is None and self.system.dimensions is None:
                 raise ValueError("this key is required without a `channel`")
@@ -223,6 +224,15 @@ class EntropySettings(Settings):
         for name, given in self.measurement or ():
             with at("measurement", name):
                 _ = given and given.matrices(self.dimensions)
+        if self.channel and self.system.state.thermal is not None:
+            first_step = (self.channel.steps or [self.channel])[0]
+            if any(drive.is_on_at_start(first_step.duration or 0) for drive in first_step.drives):
+                scope_of(info).warn(
+                    "`thermal` is the Gibbs state of `hamiltonian` alone, although a drive is "
+                    "on at "
+                    "t = 0. For the Gibbs state of the whole H(0), move the drive's first value "
+                    "into `hamiltonian`, so that its amplitude starts at 0"
+                )
         return self
 
     @property

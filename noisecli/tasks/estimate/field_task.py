@@ -178,8 +178,14 @@ class Field(PairedTask[FieldSettings]):
 
     def _against_log(self, log: Log, track: Track, blind: Track) -> dict[str, Any]:
         layout = self.first_layout
-        outputs = (layout.plant.outputs(own.estimate) for own in (track, blind))
-        return scoring.against_log(log, layout.sensors, self.times, self.first_scored, *outputs)
+        outputs = {
+            "": layout.plant.outputs(track.estimate),
+            "_open_loop": layout.plant.outputs(blind.estimate),
+        }
+        readings = log.readings(layout.sensors, self.times)
+        return scoring.against_log(
+            log, readings, layout.sensors, self.times, self.first_scored, outputs
+        )
 
     def trial(self, rng: np.random.Generator) -> dict[str, Any]:
         places, noise = rng.spawn(2)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
-from noisecli.engines.estimate.estimator import Estimator, Status
+from noisecli.engines.estimate.estimator import INFEASIBLE, Estimator, Status, Track
+from noisecli.engines.estimate.sensors import Sensors
 from noisecli.errors import RunError
 from noisecli.probability.distributions import is_fixed
 from noisecli.report.timestamps import time_column
@@ -19,7 +20,7 @@ from noisecli.tasks.estimate.figures import draw_track
 from noisecli.tasks.estimate.logs.data import DataSection
 from noisecli.tasks.estimate.logs.log import Log
 from noisecli.tasks.estimate.logs.quantities import LOG_TIMES
-from noisecli.tasks.estimate.settings.design import Design, PlantSettings
+from noisecli.tasks.estimate.settings.design import Design, PlantSettings, design_for
 from noisecli.tasks.estimate.settings.estimator import ScoredSettings
 
 if TYPE_CHECKING:
@@ -34,8 +35,8 @@ class FilterSettings(PlantSettings, ScoredSettings):
 
     @model_validator(mode="after")
     def _parts_fit(self, info: ValidationInfo) -> Self:
-        if self.data.inputs and self.system.inputs:
-            raise Problem("the inputs are also given under `system`; keep one", "data", "inputs")
+        with at("data"):
+            self.data.one_of("readings", "signals")
         design = self.design()
         design.check_plant(1)
         design.check_estimator()
@@ -59,7 +60,7 @@ class FilterSettings(PlantSettings, ScoredSettings):
         return self
 
     def design(self) -> Design:
-        return Design(self, len(self.data.inputs or self.system.inputs or ()))
+        return design_for(self, self.data)
 
 
 class Filter(Task[FilterSettings]):
@@ -78,7 +79,17 @@ class Filter(Task[FilterSettings]):
             "signals": Quantity("the log's analog values", _OUTPUTS),
             "readings": Quantity("the number of thresholds reached; NaN if missing", _OUTPUTS),
             "thresholds": Quantity("each sensor's thresholds", (*_OUTPUTS, "level")),
-            "status": Quantity("0 solved, 1 not converged, 2 or 3 infeasible", ("time",)),
+            "status": Quantity(
+                "0 solved, 1 not converged, 2 or 3 infeasible, 4 model rejected", ("time",)
+            ),
+            "model_evidence": Quantity(
+                "evidence of the readings against the model; 3 rejects it", ("time",)
+            ),
+            "model_evidence_max": Quantity("the largest model_evidence"),
+            "model_rejected": Quantity(
+                "1 if the readings reject the model at the 5% level, else 0"
+            ),
+            "model_fails_from": Quantity("the time from which they contradict it, if they do"),
             "output_rmse": Quantity("RMS of output less signal, after the burn-in"),
             "output_rmse_open_loop": Quantity("the same without sensors"),
             "mismatch_rate": Quantity("fraction of readings that the estimate contradicts"),
@@ -120,22 +131,25 @@ class Filter(Task[FilterSettings]):
     def _estimators(self) -> tuple[Estimator, Estimator]:
         return self.design.estimators(np.random.Generator(np.random.PCG64DXSM(self.settings.seed)))
 
-    def _samples(self, log: Log, first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The times, readings and inputs of a log that starts at step `first`."""
+    def _times_and_inputs(self, log: Log, first: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the times and the inputs of a log that starts at step `first`."""
         system = self.settings.system
         times = system.step * np.arange(first, first + len(log.sensed))
-        inputs = system.input_values(times) if system.inputs else log.inputs
-        return times, log.readings(self.design.sensors, times), inputs
+        return times, system.input_values(times) if system.inputs else log.inputs
 
     def exact(self, progress: Progress) -> Findings:
-        log, design, method = self.settings._log, self.design, self.settings.estimator.method
+        log, plant, sensors = self.settings._log, self.design.plant, self.design.sensors
         assert log is not None
-        plant, sensors = design.plant, design.sensors
-        times, readings, inputs = self._samples(log, 0)
-        estimator, blind = self._estimators()
-        track = estimator.run(readings, inputs, progress)
-        open_loop = blind.run(readings, inputs).estimate
-        thresholds = sensors.edges(times)[:, :, 1:-1]
+        times, inputs = self._times_and_inputs(log, 0)
+        readings = log.readings(sensors, times)
+        estimator, without_sensors = self._estimators()
+        track = estimator.run(readings, inputs, progress, thresholds=log.thresholds)
+        open_loop = without_sensors.run(readings, inputs, thresholds=log.thresholds).estimate
+        outputs = {
+            "": plant.outputs(track.estimate, inputs),
+            "_open_loop": plant.outputs(open_loop, inputs),
+        }
+        first_scored = self.settings.scored_from(self.design.horizon)
         values: dict[str, Any] = {
             "estimate": track.estimate,
             "estimate_std": track.std,
@@ -143,21 +157,26 @@ class Filter(Task[FilterSettings]):
             "open_loop": open_loop,
             "signals": log.sensed if log.analog else None,
             "readings": readings,
-            "thresholds": np.where(np.isfinite(thresholds), thresholds, np.nan),
+            "thresholds": _thresholds(sensors, times, log),
             "status": track.status,
-        }
-        outputs = plant.outputs(track.estimate), plant.outputs(open_loop)
-        values["output"], values["output_open_loop"] = outputs
-        first = values["scored_from"] = self.settings.scored_from(design.horizon)
-        values |= scoring.against_log(log, sensors, times, first, *outputs)
-        values |= {
+            **{f"output{ending}": output for ending, output in outputs.items()},
+            "scored_from": first_scored,
+            **scoring.against_log(log, readings, sensors, times, first_scored, outputs),
             "readings_missing": np.isnan(readings).sum(),
             "unconverged_windows": (track.status == Status.UNCONVERGED).sum(),
-            "infeasible_windows": (track.status > Status.UNCONVERGED).sum(),
+            "infeasible_windows": np.isin(track.status, INFEASIBLE).sum(),
+            **log.own_times,
         }
-        values |= log.own_times
-        warnings = list(design.warnings())
-        warnings += scoring.status_warnings(track.status, times, method)
+        warnings = self.design.warnings()
+        warnings += scoring.status_warnings(track.status, times, self.settings.estimator.method)
+        if track.model_evidence is not None:
+            failures = estimator.model_failures
+            values["model_evidence"] = track.model_evidence
+            values["model_evidence_max"] = track.model_evidence.max()
+            values["model_rejected"] = bool(failures)
+            if failures:
+                values["model_fails_from"] = failures[0].began
+                warnings.append(scoring.model_warning(failures))
         if scoring.is_coarse(plant, track.estimate, inputs, times):
             warnings.append(scoring.COARSE)
         if not (np.fmax.reduce(readings) > np.fmin.reduce(readings)).any():
@@ -165,43 +184,59 @@ class Filter(Task[FilterSettings]):
                 "no reading ever changes, so the sensors say little; check the thresholds"
             )
         axes = {"time": times, "state": np.array(self.settings.system.state_names, object)}
-        return Findings({n: v for n, v in values.items() if v is not None}, axes, warnings)
+        present = {name: value for name, value in values.items() if value is not None}
+        return Findings(present, axes, warnings)
 
     def stream(
         self, arrivals: Iterable[list[str]], warn: Callable[[str], None]
     ) -> Iterator[dict[str, Any]]:
-        estimator, names = self._estimators()[0], self.settings.system.state_names
+        estimator, spare = self._estimators()[0], self._estimators()[0]
+        sensors, method = estimator.sensors, self.settings.estimator.method
         for warning in self.design.warnings():
             warn(warning)
         # One step on a spare estimator loads the kernels before the first row is waited for.
-        self._estimators()[0].step(
-            np.full(estimator.sensors.count, np.nan), np.zeros(estimator.plant.inputs)
+        spare.step(
+            np.full(sensors.count, np.nan),
+            np.zeros(spare.plant.inputs),
+            thresholds=np.zeros(sensors.setpoint_count),
         )
-        sizes, coarse = np.abs(estimator.prior), False
-        for log in self.settings.data.follow(
-            arrivals, estimator.sensors, self.settings.system.dt, warn
-        ):
+        last_levels = np.full(sensors.count, np.nan)
+        sizes, is_coarse, failures_told = np.abs(estimator.prior), False, 0
+        for log in self.settings.data.follow(arrivals, sensors, self.settings.system.dt, warn):
             try:
-                times, readings, inputs = self._samples(log, estimator.steps)
-                time, state = times[0], estimator.step(readings[0], inputs[0])
+                times, inputs = self._times_and_inputs(log, estimator.steps)
+                readings = log.readings(sensors, times, last_levels)
+                track = estimator.run(readings, inputs, thresholds=log.thresholds)
             except ValueError as error:
                 raise RunError(f"the scenario's thresholds or inputs fail: {error}") from None
-            row = {"time": float(f"{time:.15g}")}
-            row |= zip((f"estimate_{n}" for n in names), state.tolist(), strict=True)
-            sizes = np.maximum(sizes, np.abs(state))
-            if not coarse and (
-                coarse := scoring.is_coarse(estimator.plant, state[None], inputs, times, sizes)
+            last_levels = np.where(np.isnan(readings[-1]), last_levels, readings[-1])
+
+            sizes = np.maximum(sizes, np.abs(track.estimate).max(axis=0))
+            if not is_coarse and scoring.is_coarse(
+                estimator.plant, track.estimate, inputs, times, sizes
             ):
+                is_coarse = True
                 warn(scoring.COARSE)
-            if estimator.std is not None:
-                row |= zip(
-                    (f"estimate_std_{n}" for n in names), estimator.std.tolist(), strict=True
+            for warning in scoring.status_warnings(track.status, times, method):
+                warn(warning)
+            for failure in estimator.model_failures[failures_told:]:
+                failures_told += 1
+                warn(scoring.model_warning([failure]))
+            yield from self._live_rows(log, times, track)
+
+    def _live_rows(self, log: Log, times: np.ndarray, track: Track) -> Iterator[dict[str, Any]]:
+        """Make the rows that are printed for these samples."""
+        names = self.settings.system.state_names
+        columns: dict[str, Any] = {"time": [float(f"{time:.15g}") for time in times]}
+        for prefix, values in (("estimate", track.estimate), ("estimate_std", track.std)):
+            if values is not None:
+                columns |= zip(
+                    (f"{prefix}_{name}" for name in names), values.T.tolist(), strict=True
                 )
-            if estimator.status:
-                trouble = scoring.trouble(estimator.status, self.settings.estimator.method)
-                warn(f"{trouble} at t = {time:g}")
-            row["status"] = int(estimator.status)
-            yield row | {name: cells[0] for name, cells in time_column(log.own_times).items()}
+        columns["status"] = track.status.tolist()
+        columns |= time_column(log.own_times)
+        for cells in zip(*columns.values(), strict=True):
+            yield dict(zip(columns, cells, strict=True))
 
     def review(self, result: Result) -> Review:
         return Review(warnings=review.unequal_scoring(result))
@@ -209,6 +244,14 @@ class Filter(Task[FilterSettings]):
     @staticmethod
     def draw(figure: "Figure", result: Result) -> None:
         draw_track(figure, result)
+
+
+def _thresholds(sensors: Sensors, times: np.ndarray, log: Log) -> np.ndarray:
+    """Return the (T, p, levels) thresholds, with NaN where a sensor has fewer than another."""
+    distinct_times = times if sensors.thresholds_move else times[:1]
+    thresholds = sensors.edges(distinct_times, log.thresholds)[:, :, 1:-1]
+    thresholds = np.where(np.isfinite(thresholds), thresholds, np.nan)
+    return np.broadcast_to(thresholds, (len(times), *thresholds.shape[1:]))
 
 
 TASK = Filter

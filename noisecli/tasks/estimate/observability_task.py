@@ -29,6 +29,11 @@ class ObservabilitySettings(SimulatedSettings):
                 raise Problem("this task needs a linear system, given by A and C", section, name)
         with at("estimator"):
             self.estimator.require("horizon")
+        if (
+            self.estimator.process_weight is not None
+            and np.isinf(self.estimator.process_weight).any()
+        ):
+            raise Problem("the stability bound needs finite weights", "estimator", "process_weight")
         self.weights()
         return self
 
@@ -77,7 +82,7 @@ class ObservabilityTask(SimulatedTask[ObservabilitySettings]):
         return self.settings.weights()
 
     def cost(self) -> Cost:
-        steps, p, horizon = self.settings.steps, self.design.sensors.count, self.design.horizon
+        steps, p, horizon = self.settings.samples, self.design.sensors.count, self.design.horizon
         memory = 24.0 * p * horizon**2 + 100.0 * steps * (p + self.plant.states)
         seconds = 1e-3 + steps * p * (5e-6 + 2e-7 * horizon)
         return Cost(memory, 0, seconds, remedy="use a shorter horizon")

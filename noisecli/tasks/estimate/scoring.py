@@ -1,11 +1,16 @@
 """Judging a track against a log, and saying what went wrong in it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from noisecli.engines.estimate.estimator import Status
 from noisecli.engines.estimate.plant import NonlinearPlant, Plant
 from noisecli.engines.estimate.sensors import Sensors
-from noisecli.tasks.estimate.logs.data import Log
+from noisecli.tasks.estimate.logs.log import Log
+
+if TYPE_CHECKING:
+    from noisecli.engines.estimate.model_check import ModelFailure
 
 TROUBLES = {
     Status.UNCONVERGED: "the estimator did not converge, overflowed, or left the domain of f or g",
@@ -16,6 +21,8 @@ TROUBLES = {
 }
 FEW_PARTICLES = "the particles do not fit the readings (use more, or lower the weights)"
 COARSE = "twice the `system.substeps` change a step by over 1e-5 of a state's size; raise them"
+_ROWS_AT_ONCE = 50_000
+"""A long log is scored in parts, so that no large temporary arrays arise."""
 
 
 def trouble(status: Status, method: str | None) -> str:
@@ -23,6 +30,7 @@ def trouble(status: Status, method: str | None) -> str:
 
 
 def status_warnings(status: np.ndarray, times: np.ndarray, method: str | None) -> list[str]:
+    """Name each kind of trouble that the solver had, with the first few times."""
     warnings = []
     for kind in TROUBLES:
         if len(when := times[status == kind]):
@@ -32,21 +40,45 @@ def status_warnings(status: np.ndarray, times: np.ndarray, method: str | None) -
     return warnings
 
 
+def model_warning(failures: "list[ModelFailure]") -> str:
+    """Say from when the readings contradict the model, and what that means for the results."""
+    began, noticed = failures[0]
+    again = f", and {len(failures) - 1} more time(s) later" if len(failures) > 1 else ""
+    return (
+        f"the readings contradict the model from t = {began:g} on (beyond doubt at "
+        f"t = {noticed:g}){again}. The estimates may be much further off than estimate_std says. "
+        "Check the system, the thresholds, the sensors' noise, the prior and the weights"
+    )
+
+
 @np.errstate(over="ignore", invalid="ignore")
 def against_log(
-    log: Log, sensors: Sensors, times: np.ndarray, first: int, *outputs: np.ndarray
+    log: Log,
+    readings: np.ndarray,
+    sensors: Sensors,
+    times: np.ndarray,
+    first: int,
+    outputs: dict[str, np.ndarray],
 ) -> dict[str, float]:
-    """Score the estimate's outputs, then those without sensors, from the sample `first` on."""
-    scored = ~np.isnan(log.sensed) & (np.arange(len(times))[:, None] >= first)
-    count, readings, scores = scored.sum() or np.nan, log.readings(sensors, times), {}
-    for suffix, output in zip(("", "_open_loop"), outputs, strict=True):
+    """Score (T, p) outputs from the sample `first` on. Their keys end the names of the scores."""
+    squares, mismatches = dict.fromkeys(outputs, 0.0), dict.fromkeys(outputs, 0)
+    for start in range(first, len(times), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        present = ~np.isnan(readings[rows])
+        setpoints = None if log.thresholds is None else log.thresholds[rows]
+        last_levels = readings[start - 1] if start else None
+        low, high = sensors.intervals(readings[rows], times[rows], setpoints, last_levels)
+        for ending, output in outputs.items():
+            explained = (low <= output[rows]) & (output[rows] < high)
+            mismatches[ending] += (present & ~explained).sum()
+            squares[ending] += ((output[rows] - log.sensed[rows])[present] ** 2).sum()
+
+    count = (~np.isnan(readings[first:])).sum() or np.nan
+    scores = {}
+    for ending in outputs:
         if log.analog:
-            scores[f"output_rmse{suffix}"] = np.sqrt(
-                ((output - log.sensed)[scored] ** 2).sum() / count
-            )
-        scores[f"mismatch_rate{suffix}"] = (sensors.read(output, times) != readings)[
-            scored
-        ].sum() / count
+            scores[f"output_rmse{ending}"] = np.sqrt(squares[ending] / count)
+        scores[f"mismatch_rate{ending}"] = mismatches[ending] / count
     return scores
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from noisecli.engines.estimate.estimator import Status
+from noisecli.engines.estimate.estimator import INFEASIBLE, Estimator, Status, Track
+from noisecli.engines.estimate.simulation import Run
 from noisecli.probability.moments import Moments
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Review
 from noisecli.store.result import Result
@@ -30,7 +31,7 @@ class SimulateSettings(SimulatedSettings, ScoredSettings):
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:
         self.design().check_estimator()
-        self.require_samples(self.steps)
+        self.require_samples(self.samples)
         return self
 
 
@@ -57,6 +58,7 @@ class Simulate(SimulatedTask[SimulateSettings]):
             "coverage": Quantity(
                 "fraction of true states within 1.96 estimate_std of the estimate"
             ),
+            "model_rejected": Quantity("fraction of the trials whose readings reject the model"),
             "truth": Quantity("the true state in one run", _STATES),
             "estimate": Quantity("x(t|t) in that run", _STATES),
             "smoothed": Quantity("x(t|t+N) in that run", _STATES),
@@ -72,7 +74,7 @@ class Simulate(SimulatedTask[SimulateSettings]):
     headline = ("rmse", "rmse_open_loop", "nrmse", "nrmse_open_loop", "coverage")
 
     def cost(self) -> Cost:
-        (seconds, memory), steps = self.design.step_cost(), self.settings.steps
+        (seconds, memory), steps = self.design.step_cost(), self.settings.samples
         memory += 100.0 * steps * (self.design.plant.states + self.design.sensors.count)
         return Cost(
             memory,
@@ -92,42 +94,58 @@ class Simulate(SimulatedTask[SimulateSettings]):
         values |= self._one_run() if self.settings.keep_run else {}
         return Findings(values, axes, self.design.warnings())
 
+    def _track(self, estimator: Estimator, run: Run) -> Track:
+        return estimator.run(run.readings, self.inputs, thresholds=self.setpoints)
+
+    def _outputs(self, states: np.ndarray) -> np.ndarray:
+        return self.design.plant.outputs(states, self.inputs)
+
     def _one_run(self) -> dict[str, np.ndarray]:
-        world, own = np.random.Generator(np.random.PCG64DXSM(self.settings.seed)).spawn(2)
-        run, outputs = self.run(world), self.design.plant.outputs
-        track = self.design.estimators(own)[0].run(run.readings, self.inputs)
+        """Simulate and estimate one more run, to be stored whole."""
+        rng = np.random.Generator(np.random.PCG64DXSM(self.settings.seed))
+        world_rng, estimator_rng = rng.spawn(2)
+        run = self.run(world_rng)
+        track = self._track(self.design.estimators(estimator_rng)[0], run)
         return {
             "truth": run.states,
             "estimate": track.estimate,
-            "true_output": outputs(run.states),
-            "output": outputs(track.estimate),
+            "true_output": self._outputs(run.states),
+            "output": self._outputs(track.estimate),
             "readings": run.readings,
         } | ({} if track.smoothed is None else {"smoothed": track.smoothed})
 
     @np.errstate(over="ignore", invalid="ignore")
     def trial(self, rng: np.random.Generator) -> dict[str, Any]:
-        world, own = rng.spawn(2)
-        run, plant = self.run(world), self.design.plant
+        world_rng, estimator_rng = rng.spawn(2)
+        run = self.run(world_rng)
+        estimator, without_sensors = self.design.estimators(estimator_rng)
+        track, open_loop = self._track(estimator, run), self._track(without_sensors, run)
         scored = slice(self.settings.scored_from(self.design.horizon), None)
-        track, blind = (e.run(run.readings, self.inputs) for e in self.design.estimators(own))
-        size, outputs = (run.states**2).sum(axis=1), plant.outputs(run.states)
+
+        size, true_outputs = (run.states**2).sum(axis=1), self._outputs(run.states)
         values: dict[str, Any] = {"size_t": size, "size": size[scored].mean()}
-        for kind, states in zip(
-            _KINDS, (track.estimate, track.smoothed, blind.estimate), strict=True
-        ):
-            if states is not None:
-                square = ((states - run.states) ** 2).sum(axis=1)
-                values[f"mse{kind}_t"], values[f"mse{kind}"] = square, square[scored].mean()
-                values[f"output{kind}"] = ((plant.outputs(states) - outputs)[scored] ** 2).mean()
-                for end in ("", "_t"):
-                    values[f"product{kind}{end}"] = values[f"mse{kind}{end}"] * values[f"size{end}"]
+        estimates = {
+            "": track.estimate,
+            "_smoothed": track.smoothed,
+            "_open_loop": open_loop.estimate,
+        }
+        for kind, states in estimates.items():
+            if states is None:
+                continue
+            square = ((states - run.states) ** 2).sum(axis=1)
+            values[f"mse{kind}_t"], values[f"mse{kind}"] = square, square[scored].mean()
+            values[f"output{kind}"] = ((self._outputs(states) - true_outputs)[scored] ** 2).mean()
+            for end in ("", "_t"):  # The error of a ratio of two means needs their covariance.
+                values[f"product{kind}{end}"] = values[f"mse{kind}{end}"] * values[f"size{end}"]
         if track.std is not None:
-            values["coverage"] = (np.abs(track.estimate - run.states) <= _Z95 * track.std)[
-                scored
-            ].mean()
+            inside_band = np.abs(track.estimate - run.states) <= _Z95 * track.std
+            values["coverage"] = inside_band[scored].mean()
+        if track.model_evidence is not None:
+            values["model_rejected"] = bool(estimator.model_failures)
+        plant = self.design.plant
         return values | {
             "unconverged_windows": (track.status == Status.UNCONVERGED).sum(),
-            "infeasible_windows": (track.status > Status.UNCONVERGED).sum(),
+            "infeasible_windows": np.isin(track.status, INFEASIBLE).sum(),
             "coarse_trials": scoring.is_coarse(plant, run.states, self.inputs, self.times),
         }
 
@@ -142,8 +160,9 @@ class Simulate(SimulatedTask[SimulateSettings]):
                     square, moments[f"size{end}"], product
                 ).root()
             results[f"output_rmse{kind}"] = Estimate.mean(moments[f"output{kind}"]).root()
-        if "coverage" in moments:
-            results["coverage"] = Estimate.mean(moments["coverage"])
+        for share in ("coverage", "model_rejected"):
+            if share in moments:
+                results[share] = Estimate.mean(moments[share])
         return results | review.counts(moments)
 
     def review(self, result: Result) -> Review:

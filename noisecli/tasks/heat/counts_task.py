@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 
+from noisecli.probability.rare_pairs import JointDraws
 from noisecli.report.distributions import draw_with_distribution
 from noisecli.scenario.fields import IS_RATE, Real, RealList
 from noisecli.store.result import Result
@@ -12,6 +13,9 @@ from noisecli.tasks.counting.settings import TallySettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_LARGEST_EXPONENT = 600.0
+"""Keeps exp(−βQ) finite, for a pair that never occurred."""
 
 
 class HeatCountsSettings(TallySettings):
@@ -47,9 +51,20 @@ class HeatCounts(CountsTask[HeatCountsSettings]):
     def quantity(self, first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return self.settings.energies[last] - self.settings.energies[first]
 
-    def exponents(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        scaled = (self.settings.beta or 0) * self.settings.energies
-        return np.arange(len(scaled)), scaled, -scaled
+    def extreme_outcomes(self) -> np.ndarray:
+        by_energy = np.argsort(self.settings.energies)
+        return np.unique([by_energy[:4], by_energy[-4:]])
+
+    def ranges(self, joint: JointDraws) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        heat = self.quantity(joint.first, joint.last, joint.weights)
+        mean = joint.weights @ heat
+        found = {"heat_mean": mean, "heat_variance": joint.weights @ heat**2 - mean**2}
+        if self.settings.beta is not None:
+            factors = np.exp(np.minimum(-self.settings.beta * heat, _LARGEST_EXPONENT))
+            found["exp_average"] = joint.weights @ factors
+        for name in found.keys() - {"heat_mean"}:
+            found[name] = np.maximum(found[name], 0)
+        return {name: (values, values) for name, values in found.items()}
 
     def scalars(
         self, first: np.ndarray, last: np.ndarray, weights: np.ndarray, values: np.ndarray

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 from pydantic import AfterValidator
 
-from noisecli.engines.transport import dynamics, evolution
+from noisecli.engines.transport import dynamics
 from noisecli.engines.transport.network import Network
 from noisecli.probability.moments import Moments
+from noisecli.quantum.dynamics import krylov
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity
 from noisecli.scenario.fields import within
 from noisecli.scenario.sweeps import Grid
@@ -63,8 +64,8 @@ class Dynamics(network_adapter.TransportTask[DynamicsSettings]):
         if method == "squaring":
             memory, seconds = 64.0 * entries * (entries + 3 * len(times)), 1e-3 + 2e-9 * entries**3
         else:
-            krylov = 8.0 * entries * (evolution.BASIS + 20)
-            memory = krylov + (memory if method == "stiff" else 0)
+            basis = 8.0 * entries * (krylov.BASIS + 20)
+            memory = basis + (memory if method == "stiff" else 0)
             seconds = 50 * solve if method == "stiff" else (50 + 2 * work) * (1e-4 + 1e-7 * entries)
         return self.cost_with_trials(memory, seconds, entries, times[-1], len(times))
 

@@ -8,7 +8,7 @@ from pydantic import ValidationInfo, model_validator
 
 from noisecli.engines.transport import gradients
 from noisecli.engines.transport.network import Network
-from noisecli.engines.transport.optimum import SAME, Knobs, Optimum, maximise, tuned
+from noisecli.engines.transport.optimum import SAME, Knobs, Optimum, SearchSpace, maximise
 from noisecli.engines.transport.single_particle import boson_steady_state, transfer
 from noisecli.engines.transport.two_level import two_level_steady_state
 from noisecli.report.curves import series_labels
@@ -146,8 +146,10 @@ class Optimize(network_adapter.TransportTask[OptimizeSettings]):
 
     def _search(self, network: Network, knobs: tuple[Knobs, Knobs]) -> tuple[Optimum, Network]:
         rng = np.random.Generator(np.random.PCG64DXSM(self.settings.seed))
-        found = maximise(self.slope, network, knobs, self.settings.optimize.starts, rng)
-        return found, tuned(network, knobs, found.dephasing, found.detuning)
+        found = maximise(
+            self.slope, network, SearchSpace(*knobs), self.settings.optimize.starts, rng
+        )
+        return found, found.network
 
     def exact(self, progress: Progress) -> Findings:
         rates, shifts = knobs = self.settings.knobs()
@@ -166,9 +168,9 @@ class Optimize(network_adapter.TransportTask[OptimizeSettings]):
         if shifts.count:
             found, rival_network = self._search(quiet, (Knobs(rates.sites[:, :0]), shifts))
             rival = values["detuned_value"] = self.solve(rival_network)[0]
-            rival_shifts = shifts.sites @ found.detuning
+            rival_shifts = found.detuning
         found, network = self._search(quiet, knobs)
-        helps, detuning = found.value > rival * (1 + SAME), shifts.sites @ found.detuning
+        helps, detuning = found.value > rival * (1 + SAME), found.detuning
         if not helps and rates.low == 0:
             network, detuning = rival_network, rival_shifts
         best, error, populations, currents = self.solve(network)

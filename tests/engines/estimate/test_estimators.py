@@ -170,7 +170,7 @@ def test_penalties_against_mpmath(kind, a, width):
         return -mp.log(cdf(near) - (cdf(-far) if far < mp.inf else 0))
 
     arguments = np.array([kind]), np.array([a], float), np.array([width - a], float)
-    slope, curvature = penalties.all_derivatives(*arguments)[:, 0]
+    (slope,), (curvature,) = penalties.all_derivatives(*arguments)
     assert_allclose(
         penalties.costs(arguments[0], arguments[1][None], arguments[2][None]),
         float(cost(mp.mpf(a))),

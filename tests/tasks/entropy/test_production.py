@@ -244,3 +244,12 @@ def test_the_dephased_gate_keeps_its_parity(run):
     result = run(CONFIGS / "entropy-gate.yaml", given, trials=0)
     initial, final = np.array([6, 9, 4, 6]) / 25, np.array([0.24, 0.26, 0.26, 0.24])
     assert_allclose(result["sigma_mean"], initial @ np.log(initial) - final @ np.log(final), 1e-8)
+
+
+@pytest.mark.parametrize(("amplitude", "warns"), [("2 - t", True), ("sin(t)", False)])
+def test_thermal_says_which_hamiltonian_it_takes_if_a_drive_is_on(run, amplitude, warns):
+    drives = [{"operator": {"pauli": {"Z": 1}}, "amplitude": amplitude}]
+    channel = {"hamiltonian": {"pauli": {"X": 0.3}}, "drives": drives, "duration": 2}
+    scenario = {"engine": "entropy", "task": "production", "system": {"state": {"thermal": 1}}}
+    result = run(scenario | {"channel": channel})
+    assert any("`hamiltonian` alone" in text for text in result.warnings) == warns

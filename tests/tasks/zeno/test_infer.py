@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zeno_runs
 
 from noisecli import InputError
 from noisecli.engines.zeno import inference
+from noisecli.engines.zeno.step_series import StepSeries, counting_of
 
 
 def zeno(task, **keys):
@@ -28,7 +30,7 @@ def test_the_limits_cover_when_the_noise_hardly_ever_changes(update, runs, steps
         records = [
             inference.Record(own, np.full(steps, 1e4)) for own in np.transpose(left[1:]) + 0.0
         ]
-        found = inference.update_probability(records, "tracked", 0.95)
+        found = inference.infer_renewal(StepSeries.of(records, "tracked"), 0.95)
         covered += found.low <= update <= found.high
     assert covered >= 95 - 3 * np.sqrt(95 * 0.05)
 
@@ -66,8 +68,8 @@ def test_the_interval_covers_the_truth(update, counting, shots):
     rng, found = np.random.default_rng(0), []
     for _ in range(200):
         records = simulated(rng, update, counting, shots=shots)
-        assert inference.counting_of(records) == counting
-        found.append(inference.update_probability(records, counting, 0.9))
+        assert counting_of(records) == counting
+        found.append(inference.infer_renewal(StepSeries.of(records, counting), 0.9))
     covered = np.mean([own.low <= update <= own.high for own in found])
     assert abs(covered - 0.9) < 4 * (0.9 * 0.1 / 200) ** 0.5
     assert np.median([own.high - own.low for own in found]) < 0.35
@@ -105,3 +107,12 @@ def test_bad_counts_are_refused(run, write, row, cause):
     text = table(simulated(np.random.default_rng(0), 0.2, "tracked", runs=5))
     with pytest.raises(InputError, match=f"line 252.*{cause}"):
         run(infer(write(f"{text}\n{row}", "a.csv")))
+
+
+def test_a_gaussian_field_gets_its_own_time_or_a_warning(run, write):
+    records = zeno_runs.simulate(np.random.default_rng(0), zeno_runs.Gaussian(10), "per_step", 2000)
+    scenario = zeno("infer", data={"file": write(table(records), "g.csv"), "counting": "per_step"})
+    assert "process: ornstein_uhlenbeck" in run(scenario).warnings[0]
+    result = run(scenario | {"process": "ornstein_uhlenbeck", "confidence": 0.999})
+    assert 6 < result["correlation_time_low"] < 10 < result["correlation_time_high"]
+    assert not result.warnings

@@ -78,7 +78,7 @@ class Diffusion(Plant):
         """Compute Aᵀ y, for (n,) or (n, k) y."""
         return self.free_mass @ self.factors.solve(y)
 
-    def outputs(self, x: np.ndarray) -> np.ndarray:
+    def outputs(self, x: np.ndarray, u: np.ndarray | None = None) -> np.ndarray:
         """Compute the (T, p) values at the sensors from (T, n) states."""
         return (self.C @ x.T).T + self._output_offset
 

@@ -15,7 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecli.engines.estimate.horizon.banded_qr import absorb
-from noisecli.engines.estimate.horizon.penalties import HINGE, LOGISTIC, bends, derivatives
+from noisecli.engines.estimate.horizon.penalties import (
+    HINGE,
+    LOGISTIC,
+    derivatives,
+    leaves_parabola,
+)
 from noisecli.engines.estimate.horizon.window import Window, Work, flat
 from noisecli.numerics.compiled import inner
 
@@ -219,7 +224,9 @@ def _settles(window: Window, z: np.ndarray, length: int) -> bool:
                 return False
             # A hinge that sits on its corner can flip for ever, by rounding alone.
             move = new - old
-            if bends(kind, a, b, gain * move) and abs(move) > 4e-15 * _largest(z, sensor, p):
+            if leaves_parabola(kind, a, b, gain * move) and abs(move) > 4e-15 * _largest(
+                z, sensor, p
+            ):
                 return False
     return True
 

@@ -1,8 +1,7 @@
-"""How far the true state may be from MH-MAP's estimate.
+"""A Gaussian belief about the state, kept up to date with threshold readings.
 
-The cost's curvature would not say: with a sharp sensor the most probable state clings to the
-threshold, while most of the probability lies well beyond it. So a Gaussian is carried along that
-matches the posterior's mean and covariance after each reading (assumed-density filtering).
+After a reading the posterior is not Gaussian. It is replaced by the Gaussian with the same mean and
+covariance, which is called assumed-density filtering.
 """
 
 import math
@@ -11,81 +10,91 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecli.engines.estimate.horizon.penalties import PROBIT, derivatives
-from noisecli.engines.estimate.horizon.window import Window
 from noisecli.numerics.compiled import inner
 
 _LOGISTIC_VARIANCE = 1.702**2
-"""That of the Gaussian whose distribution function is nearest the standard logistic one."""
+"""The variance of the Gaussian whose distribution function is nearest the standard logistic one."""
+_MOST_REMOVED = 1 - 1e-9
+"""The largest share of an output's variance that a reading may remove, so that some is left."""
 
 
 class Belief(NamedTuple):
-    mean: np.ndarray
-    covariance: np.ndarray
-    process_covariance: np.ndarray
-    spare: np.ndarray  # (n + 1, n)
+    """A Gaussian over n variables, with the scratch space that its updates need."""
+
+    mean: np.ndarray  # (n,)
+    covariance: np.ndarray  # (n, n)
+    scratch_vector: np.ndarray  # (n,)
+    scratch_matrix: np.ndarray  # (n, n)
 
     @classmethod
-    def of(cls, prior: np.ndarray, arrival: np.ndarray, process: np.ndarray) -> "Belief":
-        covariances = (np.ascontiguousarray(np.linalg.inv(weight)) for weight in (arrival, process))
-        return cls(
-            prior.copy(),
-            next(covariances),
-            next(covariances),
-            np.zeros((len(prior) + 1, len(prior))),
-        )
+    def of(cls, mean: np.ndarray, covariance: np.ndarray) -> "Belief":
+        """Make a belief from copies of a mean and a covariance."""
+        size = len(mean)
+        return cls(mean.copy(), covariance.copy(order="C"), np.zeros(size), np.zeros((size, size)))
 
 
 @inner
-def deviations(window: Window, belief: Belief, length: int, out: np.ndarray) -> None:
-    """Take in the newest stage, and give the root mean square of x − x̂ for each state."""
-    k = length - 1
-    if k:
-        _predict(belief, window.A[min(k - 1, len(window.A) - 1)], window.b[k - 1])
-    for sensor in range(window.sensors):
-        _update(window, belief, k, sensor)
-    for i in range(len(out)):
-        out[i] = math.sqrt(max(belief.covariance[i, i], 0) + (belief.mean[i] - window.x[k, i]) ** 2)
+def predict(belief: Belief, A: np.ndarray, b: np.ndarray, process_covariance: np.ndarray) -> None:
+    """Move the belief on by one step of x' = A x + b + w.
 
-
-@inner
-def _predict(belief: Belief, A: np.ndarray, b: np.ndarray) -> None:
-    mean, covariance, process, spare = belief
-    n = len(mean)
-    for i in range(n):
-        spare[n, i] = 0
-        for j in range(n):
-            spare[i, j] = 0
-        for m in range(n):
-            spare[n, i] += A[i, m] * mean[m]
-            for j in range(n):
-                spare[i, j] += A[i, m] * covariance[m, j]
-    for i in range(n):
-        mean[i] = spare[n, i] + b[i]
+    The mean m becomes A m + b, and the covariance S becomes A S Aᵀ + the covariance of w.
+    """
+    mean, covariance, moved_mean, moved_rows = belief
+    states = len(mean)
+    for i in range(states):
+        moved_mean[i] = 0
+        for j in range(states):
+            moved_rows[i, j] = 0
+        for k in range(states):
+            moved_mean[i] += A[i, k] * mean[k]
+            for j in range(states):
+                moved_rows[i, j] += A[i, k] * covariance[k, j]
+    for i in range(states):
+        mean[i] = moved_mean[i] + b[i]
         for j in range(i + 1):
-            total = process[i, j]
-            for m in range(n):
-                total += spare[i, m] * A[j, m]
+            total = process_covariance[i, j]
+            for k in range(states):
+                total += moved_rows[i, k] * A[j, k]
             covariance[i, j] = covariance[j, i] = total
 
 
 @inner
-def _update(window: Window, belief: Belief, k: int, sensor: int) -> None:
-    mean, covariance, n = belief.mean, belief.covariance, len(belief.mean)
-    row, pull = window.rows[min(k, len(window.rows) - 1), sensor], belief.spare[n]
-    z, variance, kind = window.shift[k, sensor], 0.0, window.kind[sensor]
-    for i in range(n):
-        pull[i] = 0
-        for j in range(n):
-            pull[i] += covariance[i, j] * row[j]
-        z += row[i] * mean[i]
-        variance += row[i] * pull[i]
+def take_reading(
+    belief: Belief,
+    row: np.ndarray,
+    shift: float,
+    low: float,
+    high: float,
+    penalty: int,
+    gain: float,
+) -> tuple[float, float]:
+    """Update the belief with the news that z = row · x + shift, plus noise, lies in [low, high).
+
+    Let L be −ln of the probability of that news, as a function of the mean of z, and let
+    c = S row be the covariance of x with z. Then m becomes m − c L′, and S becomes S − c cᵀ L″.
+
+    `gain` is 1 / the scale of the noise. Returns the margins (a, b) that the belief had foreseen
+    for the reading, in units of the noise and its own uncertainty together.
+    """
+    mean, covariance, covariance_with_z, _ = belief
+    states = len(mean)
+    z_mean, z_variance = shift, 0.0
+    for i in range(states):
+        covariance_with_z[i] = 0
+        for j in range(states):
+            covariance_with_z[i] += covariance[i, j] * row[j]
+        z_mean += row[i] * mean[i]
+        z_variance += row[i] * covariance_with_z[i]
+
     # Averaging a reading's likelihood over the Gaussian only widens its noise.
-    widening = max(variance, 0) / (1 if kind == PROBIT else _LOGISTIC_VARIANCE)
-    gain = 1 / math.sqrt(window.gain[sensor] ** -2 + widening)
-    a, b = gain * (z - window.low[k, sensor]), gain * (window.high[k, sensor] - z)
-    slope, curvature = derivatives(kind, a, b)
-    shrink = min(curvature * gain**2, (1 - 1e-9) / max(variance, 1e-300))
-    for i in range(n):
-        mean[i] -= pull[i] * slope * gain
-        for j in range(n):
-            covariance[i, j] -= pull[i] * pull[j] * shrink
+    widening = max(z_variance, 0) / (1 if penalty == PROBIT else _LOGISTIC_VARIANCE)
+    widened_gain = 1 / math.sqrt(gain**-2 + widening)
+    a, b = widened_gain * (z_mean - low), widened_gain * (high - z_mean)
+    slope, curvature = derivatives(penalty, a, b)
+
+    shrinkage = min(curvature * widened_gain**2, _MOST_REMOVED / max(z_variance, 1e-300))
+    for i in range(states):
+        mean[i] -= covariance_with_z[i] * slope * widened_gain
+        for j in range(states):
+            covariance[i, j] -= covariance_with_z[i] * covariance_with_z[j] * shrinkage
+    return a, b

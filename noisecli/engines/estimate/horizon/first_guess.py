@@ -87,7 +87,7 @@ class QuadraticProgram:
         if (window.kind[:p] != HINGE).all():
             a, b = work.a[:length, :p].ravel(), work.b[:length, :p].ravel()
             kinds = np.tile(window.kind[:p], length)
-            slope, curvature = all_derivatives(kinds, a, b).reshape(2, length, p)
+            slope, curvature = np.reshape(all_derivatives(kinds, a, b), (2, length, p))
             curvature = np.maximum(curvature, 1e-3 * np.abs(slope) + 1e-12)
             weights[:length] *= curvature
             low[:length, :p] = high[:length, :p] = work.at.z[:length, :p] - slope / (

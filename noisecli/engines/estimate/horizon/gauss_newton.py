@@ -16,14 +16,21 @@ _EPSILON = float(np.finfo(float).eps)
 class GaussNewton:
     """Descends from the last window's solution until the slope vanishes."""
 
-    def __init__(self, plant: Plant, window: Window, work: Work, copies: int) -> None:
-        """The outputs g(x) fill the first `copies` groups of terms: sensors, and noise bounds."""
+    def __init__(
+        self, plant: Plant, window: Window, work: Work, copies: int, noiseless: np.ndarray
+    ) -> None:
+        """The outputs g(x) fill the first `copies` groups of terms: sensors, and noise bounds.
+
+        `noiseless` marks the (n,) states that must follow their equations exactly.
+        """
         self.plant, self.window, self.work, self.copies = plant, window, work, copies
+        self._noiseless = noiseless
         self._inputs: list[np.ndarray] = []
         self._times: list[float] = []
-        self._spreads = 1 / np.sqrt(np.sort(diagonals(window), axis=0))
+        self._wide_std, self._narrow_std = 1 / np.sqrt(np.sort(diagonals(window), axis=0))
 
     def push(self, inputs: np.ndarray, time: float) -> None:
+        """Note the inputs and the time of the window's new sample."""
         kept = -(len(self.window.x) - 1)
         self._inputs, self._times = [*self._inputs[kept:], inputs], [*self._times[kept:], time]
 
@@ -51,6 +58,7 @@ class GaussNewton:
             allowed = np.inf if small else merit + max(1e-11, 1e4 * blur.max()) * abs(merit)
             while size > 1e-8:
                 x[:] = start + size * step
+                self._obey_exact_equations(x)
                 if self._linearise(length) and self._cost(length) + breach(length) <= allowed:
                     break
                 size /= 2
@@ -62,16 +70,33 @@ class GaussNewton:
                 return status
         return Status.UNCONVERGED
 
+    def _obey_exact_equations(self, x: np.ndarray) -> None:
+        """Recompute the noiseless states from f, in order.
+
+        A step along the linearised equations misses the real ones by its square. Under their
+        enormous weight, that miss would make the line search refuse all but tiny steps.
+        """
+        if not self._noiseless.any():
+            return
+        inputs, times = np.array(self._inputs), np.array(self._times)
+        predicted = self.plant.advance(x, inputs, times)[:-1, self._noiseless]
+        if np.allclose(x[1:, self._noiseless], predicted, rtol=1e-13, atol=0):
+            return  # As for a constant, whose equation is linear.
+        for k in range(len(x) - 1):
+            following = self.plant.advance(x[k : k + 1], inputs[k : k + 1], times[k : k + 1])[0]
+            x[k + 1, self._noiseless] = following[self._noiseless]
+
     def _scales(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Over how much each state may bend f and g, and its rounding as a share of that.
 
         A central difference is best at the cube root of that share, and right to the root's square.
         """
-        sizes = np.maximum(np.abs(x).max(axis=0), 1e-3 * self._spreads[1])
-        scales = np.clip(np.maximum(np.ptp(x, axis=0), self._spreads[0]), 1e-9 * sizes, sizes)
+        sizes = np.maximum(np.abs(x).max(axis=0), 1e-3 * self._narrow_std)
+        scales = np.clip(np.maximum(np.ptp(x, axis=0), self._wide_std), 1e-9 * sizes, sizes)
         return scales, _EPSILON * sizes / scales
 
     def _cost(self, length: int) -> float:
+        """Return the window's cost at its present states, without the constraints."""
         window, work = self.window, self.work
         evaluate(window, work, length, window.sensors)
         squares = (
@@ -91,7 +116,10 @@ class GaussNewton:
         )
         inputs, times = np.tile(self._inputs, (2 * n + 1, 1)), np.tile(self._times, 2 * n + 1)
         expansions = []
-        for values in (self.plant.advance(points, inputs, times), self.plant.outputs(points)):
+        for values in (
+            self.plant.advance(points, inputs, times),
+            self.plant.outputs(points, inputs),
+        ):
             values = values.reshape(2 * n + 1, length, -1)
             ahead, behind = values[1 : n + 1] - values[0], values[0] - values[n + 1 :]
             # At the edge of the domain only one side is defined.

@@ -5,17 +5,21 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecli.engines.estimate.estimator import Estimator, Samples, Status, Track, as_weight
+from noisecli.engines.estimate.estimator import Estimator, Samples, Status, Track
+from noisecli.engines.estimate.forecast import Forecaster
 from noisecli.engines.estimate.horizon import sliding
 from noisecli.engines.estimate.horizon.active_set import pulls_for
 from noisecli.engines.estimate.horizon.assumed_density import Belief
 from noisecli.engines.estimate.horizon.bounds import Bounds, Polyhedron
+from noisecli.engines.estimate.horizon.crossings import Crossings
 from noisecli.engines.estimate.horizon.gauss_newton import GaussNewton
 from noisecli.engines.estimate.horizon.newton import minimise
 from noisecli.engines.estimate.horizon.penalties import HINGE
 from noisecli.engines.estimate.horizon.window import Window, factors, workspace
+from noisecli.engines.estimate.model_check import ModelCheck
 from noisecli.engines.estimate.plant import LinearPlant, Plant
 from noisecli.engines.estimate.sensors import Sensors
+from noisecli.engines.estimate.weights import ModelWeights
 
 if TYPE_CHECKING:
     from noisecli.engines.estimate.horizon.constrained import ConstrainedSolver
@@ -26,8 +30,9 @@ METHODS = ("lsmhe", "pwmhe", "mhmap")
 class MovingHorizon(Estimator):
     """At each step, the states of the last `horizon` + 1 samples that fit them best.
 
-    Weights are precisions: a number, a diagonal or a matrix. Until the window is full it holds all
-    samples so far. See docs/estimate.md for the costs.
+    Weights are precisions: a number, a diagonal or a matrix. A process weight of inf marks a state
+    without process noise. Until the window is full it holds all samples so far. See
+    docs/estimate.md for the costs.
     """
 
     def __init__(
@@ -53,20 +58,33 @@ class MovingHorizon(Estimator):
         fixed = sliding.SMOOTHED if method == "mhmap" else sliding.PREDICTED
         self._arrival = sliding.ADAPTIVE if arrival == "adaptive" else fixed
         self._set_bounds(bounds or Bounds())
-        weights = {"arrival_weight": arrival_weight, "process_weight": process_weight}
-        matrices = [as_weight(weight, plant.states, name) for name, weight in weights.items()]
-        self._belief = Belief.of(self.prior, *matrices)
+        weights = ModelWeights.of(arrival_weight, process_weight, plant.states)
+        self._belief = Belief.of(self.prior, weights.prior_covariance)
+        self._process_covariance = weights.process_covariance
         self._has_std = method == "mhmap" and arrival == "adaptive"
-        self._window = self._first_window(*matrices, sensor_weight=sensor_weight)
+        self._window = self._first_window(weights, sensor_weight)
         self._work, self._length = workspace(self._window), 0
         self._pulls = pulls_for(self._window)
-        self._last = np.full((3, 1, sensors.count), np.nan)
+        self._crossings = Crossings(sensors)
         self._nonlinear = self._constrained = None
         if not isinstance(plant, LinearPlant):
             copies = 1 + (self._noise_bound is not None)
-            self._nonlinear = GaussNewton(plant, self._window, self._work, copies)
+            self._nonlinear = GaussNewton(
+                plant, self._window, self._work, copies, weights.noiseless
+            )
         if len(self._window.gain) > sensors.count:
             self._constrained = self._constrained_solver()
+        self._forecaster = None
+        if method == "mhmap":  # The other methods give no probabilities that could be tested.
+            self._model_check = ModelCheck(sensors.count, plant.dt)
+            self._forecaster = Forecaster(
+                plant,
+                sensors,
+                Belief.of(self.prior, weights.prior_covariance),
+                self._process_covariance,
+                self._state_set,
+                self._disturbance_set,
+            )
 
     @property
     def window(self) -> np.ndarray:
@@ -74,6 +92,7 @@ class MovingHorizon(Estimator):
         return self._window.x[: self._length].copy()
 
     def _set_bounds(self, bounds: Bounds) -> None:
+        """Check the bounds against the plant and the sensors, and keep them."""
         n = self.plant.states
         self._state_set = bounds.state or Polyhedron.everything(n)
         self._disturbance_set = bounds.disturbance or Polyhedron.everything(n)
@@ -86,7 +105,8 @@ class MovingHorizon(Estimator):
         if bounds.noise is not None:
             self._noise_bound = self.sensors.for_each(bounds.noise, "the noise bound")
 
-    def _first_window(self, *weights: np.ndarray, sensor_weight: ArrayLike) -> Window:
+    def _first_window(self, weights: ModelWeights, sensor_weight: ArrayLike) -> Window:
+        """Make the empty window. Its terms are the sensors, then the bounds."""
         plant, p, stages = self.plant, self.sensors.count, self.horizon + 1
         if self.method == "mhmap":
             kinds, gains = self.sensors.likelihoods()
@@ -107,8 +127,8 @@ class MovingHorizon(Estimator):
         return Window(
             np.zeros((stages, plant.states)),
             self.prior.copy(),
-            *factors(weights[0]),
-            *factors(weights[1]),
+            *factors(weights.arrival),
+            *factors(weights.process),
             A=np.ascontiguousarray(np.tile(A, copies)),
             b=np.zeros((stages, plant.states)),
             rows=np.ascontiguousarray(np.tile(rows, copies)),
@@ -133,9 +153,13 @@ class MovingHorizon(Estimator):
         # Sample k leaves the window, and so is final, at the step k + horizon.
         final = rows.oldest[max(self.horizon - before, 0) :]
         smoothed = np.concatenate([final[:-1], self._window.x[: self._length]])
-        return Track(rows.newest, status, smoothed, rows.std if self._has_std else None)
+        track = Track(rows.newest, status, smoothed, rows.std if self._has_std else None)
+        if self._forecaster is None:
+            return track
+        return self._with_verdict(track, self._forecaster.tails(samples, track))
 
     def _slide(self, samples: Samples) -> tuple[sliding.Rows, np.ndarray]:
+        """Solve one window for each sample. Return what was recorded, and each one's `Status`."""
         rows, window, work = self._rows(samples), self._window, self._work
         if self._nonlinear is None and self._constrained is None:
             self._length = sliding.advance(
@@ -159,18 +183,20 @@ class MovingHorizon(Estimator):
         return Status.SOLVED if minimise(self._window, self._work, length) else Status.UNCONVERGED
 
     def _breach(self, length: int) -> float:
+        """Return the price of the bounds that the window's states break, for a line search."""
         if self._constrained is None:
             return 0.0
         return 2 * (self._constrained.violations(length) @ self._constrained.multipliers).sum()
 
     def _rows(self, samples: Samples) -> sliding.Rows:
+        """Turn samples into the intervals of the window's terms, with room for the results."""
         count, n, p = len(samples.times), self.plant.states, self.sensors.count
         low, high, crossed = [samples.low], [samples.high], np.empty((count, 0))
         if self.method == "mhmap":
             low, high = [samples.low - self.sensors.biases], [samples.high - self.sensors.biases]
         elif self.method == "lsmhe":
             low, high = [np.full((count, p), -np.inf)], [np.full((count, p), np.inf)]
-            crossed = self._crossings(samples)
+            crossed = self._crossings.values(samples)
         if self._noise_bound is not None:
             low.append(samples.low - self._noise_bound)
             high.append(samples.high + self._noise_bound)
@@ -189,11 +215,5 @@ class MovingHorizon(Estimator):
             oldest=np.empty((count, n)),
             std=np.empty((count * self._has_std, n)),
             converged=np.ones(count, bool),
+            process_covariance=self._process_covariance,
         )
-
-    def _crossings(self, samples: Samples) -> np.ndarray:
-        """Where a reading differs from the last, the edge by which it left the last's interval."""
-        both = np.concatenate([self._last, [samples.levels, samples.low, samples.high]], axis=1)
-        self._last = both[:, -1:].copy()
-        level, low, high = both[:, :-1]
-        return np.where(samples.levels > level, high, np.where(samples.levels < level, low, np.nan))

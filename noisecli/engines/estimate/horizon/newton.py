@@ -3,7 +3,7 @@
 import math
 
 from noisecli.engines.estimate.horizon.banded_qr import factorise, substitute
-from noisecli.engines.estimate.horizon.penalties import HINGE, bends, derivatives
+from noisecli.engines.estimate.horizon.penalties import HINGE, derivatives, leaves_parabola
 from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, project
 from noisecli.numerics.compiled import in_place, inner
 
@@ -59,7 +59,7 @@ def _bent(window: Window, work: Work, length: int) -> bool:
     a, b, z, kind, gain = work.a, work.b, work.along.z, window.kind, window.gain
     for k in range(length):
         for term in range(len(gain)):
-            if bends(kind[term], a[k, term], b[k, term], gain[term] * z[k, term]):
+            if leaves_parabola(kind[term], a[k, term], b[k, term], gain[term] * z[k, term]):
                 return True
     return False
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from noisecli.engines.estimate.horizon.penalties import bends, derivatives
+from noisecli.engines.estimate.horizon.penalties import derivatives, leaves_parabola
 from noisecli.numerics.compiled import in_place, inner
 
 MAX_ITERATIONS = 300
@@ -143,7 +143,9 @@ def _take_step(dense: Dense, size: int, m: int) -> bool:
     settled = True
     for i in range(size):
         move = dense.gain[i] * dense.along[i]
-        settled &= math.isfinite(move) and not bends(dense.kind[i], dense.a[i], dense.b[i], move)
+        settled &= math.isfinite(move) and not leaves_parabola(
+            dense.kind[i], dense.a[i], dense.b[i], move
+        )
     share = 1.0 if settled else _line_search(dense, size)
     for i in range(size):
         move = share * dense.gain[i] * dense.along[i]

@@ -1,7 +1,12 @@
-"""The cost of an output z, given that it was seen in an interval.
+"""The cost of an output z, given that it was seen in the interval from `low` to `high`.
 
-Each is a function of a = (z − low) / scale and b = (high − z) / scale, either of which may be
-infinite. Slopes and curvatures are with respect to z / scale.
+Every function here takes the two margins of z, in units of the sensor's scale:
+
+    a = (z − low) / scale,    b = (high − z) / scale.
+
+Both are positive inside the interval, and a margin is infinite where the interval has no end.
+Slopes and curvatures are derivatives with respect to z / scale. Below, φ and Φ are the standard
+normal density and distribution function.
 """
 
 import math
@@ -11,122 +16,168 @@ import numpy as np
 from noisecli.numerics.compiled import inlined, inner, kernel
 
 HINGE = 0
-"""Half the squared distance from the interval."""
+"""The penalty ½ min(a, b, 0)², which is half the squared distance from the interval."""
 PROBIT = 1
-"""−ln P for Gaussian noise."""
+"""The penalty −ln(Φ(a) − Φ(−b)), which is −ln P(reading) for Gaussian noise."""
 LOGISTIC = 2
-"""−ln P for logistic noise."""
+"""The same with the logistic distribution function 1 / (1 + exp(−s)) in place of Φ."""
 
 _ROOT_HALF = math.sqrt(0.5)
 _DENSITY_AT_0 = 1 / math.sqrt(2 * math.pi)
-_CERTAIN = 12.0
-"""Gaussian standard deviations past which a reading that agrees costs under 1e-32."""
+_CERTAIN_PROBIT = 12.0
+_CERTAIN_LOGISTIC = 74.0
+"""The margins beyond which a reading costs under 1e-32, and so no longer pulls at anything."""
+_SHORT_MOVE = 1e-6
+"""Over a move this short, a smooth penalty's slope is linear to about 1e-12."""
+_CONTINUED_FRACTION_BELOW = -5.0
+"""Below this s, the sum φ(s) / Φ(s) + s cancels too many digits to be computed directly."""
+_FAR_EDGE_UNSEEN = 45.0
+"""An edge whose density is exp(−45) of the other edge's changes no digit of the result."""
+_PARABOLA_BELOW = -100.0
+"""At a margin this far outside, the probit penalty's curvature is 1 to four digits."""
 
 
 @inlined
-def derivatives(kind: int, a: float, b: float) -> tuple[float, float]:
-    """The slope and the curvature."""
+def derivatives(penalty: int, a: float, b: float) -> tuple[float, float]:
+    """Return the slope and the curvature of a penalty."""
     slope, curvature = 0.0, 0.0
-    if kind == HINGE:
+    if penalty == HINGE:
         if a <= 0:
             slope, curvature = a, 1.0
         elif b <= 0:
             slope, curvature = -b, 1.0
-    elif kind == LOGISTIC:
-        slope, curvature = _logistic(a, b)
-    elif min(a, b) < _CERTAIN:
-        slope, curvature = _probit(min(a, b), max(a, b))
+    elif penalty == LOGISTIC:
+        slope, curvature = _logistic_derivatives(a, b)
+    elif min(a, b) < _CERTAIN_PROBIT:
+        # The penalty is symmetric, so it is worked out with the nearer edge as the lower one.
+        slope, curvature = _probit_derivatives(min(a, b), max(a, b))
         slope = slope if a <= b else -slope
     return slope, curvature
 
 
 @inlined
-def bends(kind: int, a: float, b: float, move: float) -> bool:
-    """Whether the quadratic model at (a, b) fails when z / scale changes by `move`."""
-    before, after = min(a, b), min(a + move, b - move)
-    if kind == HINGE:
+def leaves_parabola(penalty: int, a: float, b: float, move: float) -> bool:
+    """Say whether a penalty departs from its parabola at (a, b) as z / scale grows by `move`."""
+    if penalty == HINGE:
+        # A hinge changes only at an edge. If its interval is a point, it is one parabola.
         return a != -b and ((a <= 0) != (a + move <= 0) or (b <= 0) != (b - move <= 0))
-    return abs(move) > 1e-6 and min(before, after) < (_CERTAIN if kind == PROBIT else 74.0)
+    least_margin = min(min(a, b), min(a + move, b - move))
+    certain = _CERTAIN_PROBIT if penalty == PROBIT else _CERTAIN_LOGISTIC
+    return abs(move) > _SHORT_MOVE and least_margin < certain
 
 
 @inner
-def cost(kind: int, a: float, b: float) -> float:
-    a, b = min(a, b), max(a, b)
-    if a == math.inf:
+def chance_of_crossing(penalty: int, margin: float) -> float:
+    """Return the probability that the noise carries z over an edge that is `margin` away."""
+    if penalty == LOGISTIC:
+        return 1 / (1 + math.exp(margin))
+    if margin > _CERTAIN_PROBIT:
         return 0.0
-    if kind == HINGE:
-        return min(a, 0.0) ** 2 / 2
-    if kind == LOGISTIC:
-        return _softplus(-a) + _softplus(-b) - math.log(-math.expm1(-(a + b)))
-    if a > 0:
-        return -math.log1p(-(math.erfc(a * _ROOT_HALF) + math.erfc(b * _ROOT_HALF)) / 2)
-    mills, _ = _mills(a)
-    return a * a / 2 + math.log(mills / _DENSITY_AT_0) - math.log1p(-_far_share(a, b, mills))
-
-
-@kernel
-def costs(kind: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The cost for (m,) kinds and (k, m) arguments."""
-    result = np.empty(a.shape)
-    for k in range(len(a)):
-        for i in range(len(kind)):
-            result[k, i] = cost(kind[i], a[k, i], b[k, i])
-    return result
-
-
-@kernel
-def all_derivatives(kind: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The (2, m) slopes and curvatures of m terms."""
-    result = np.empty((2, len(a)))
-    for i in range(len(a)):
-        result[0, i], result[1, i] = derivatives(kind[i], a[i], b[i])
-    return result
+    return math.erfc(margin * _ROOT_HALF) / 2
 
 
 @inner
-def _mills(s: float) -> tuple[float, float]:
-    """m = φ(s) / Φ(s) and m + s. Far below 0 both come from a continued fraction."""
-    if s > -5:
+def cost(penalty: int, a: float, b: float) -> float:
+    """Return the value of a penalty, with all its digits however far z is from the interval."""
+    near, far = min(a, b), max(a, b)
+    if near == math.inf:
+        return 0.0
+    if penalty == HINGE:
+        return min(near, 0.0) ** 2 / 2
+    if penalty == LOGISTIC:
+        width = near + far
+        return _softplus(-near) + _softplus(-far) - math.log(-math.expm1(-width))
+    if near > 0:
+        chance_outside = (math.erfc(near * _ROOT_HALF) + math.erfc(far * _ROOT_HALF)) / 2
+        return -math.log1p(-chance_outside)
+    # Φ(near) may underflow, so its logarithm is taken as that of φ(near) / mills.
+    mills, _ = _inverse_mills_ratio(near)
+    one_edge_cost = near * near / 2 + math.log(mills / _DENSITY_AT_0)
+    return one_edge_cost - math.log1p(-_share_beyond_far_edge(near, far, mills))
+
+
+@kernel
+def costs(penalties: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the (rows, terms) costs for (terms,) penalties and (rows, terms) margins."""
+    values = np.empty(a.shape)
+    for row in range(len(a)):
+        for term in range(len(penalties)):
+            values[row, term] = cost(penalties[term], a[row, term], b[row, term])
+    return values
+
+
+@kernel
+def all_derivatives(
+    penalties: np.ndarray, a: np.ndarray, b: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the slopes and the curvatures of many terms. Every array has the shape (terms,)."""
+    slopes, curvatures = np.empty(len(a)), np.empty(len(a))
+    for term in range(len(a)):
+        slopes[term], curvatures[term] = derivatives(penalties[term], a[term], b[term])
+    return slopes, curvatures
+
+
+@inner
+def _inverse_mills_ratio(s: float) -> tuple[float, float]:
+    """Return m = φ(s) / Φ(s), and m + s.
+
+    Far below 0, both come from the continued fraction m + s = 1 / (−s + 2 / (−s + 3 / ...)).
+    """
+    if s > _CONTINUED_FRACTION_BELOW:
         mills = 2 * _DENSITY_AT_0 * math.exp(-s * s / 2) / math.erfc(-s * _ROOT_HALF)
         return mills, mills + s
+    depth = int(6 - 140 / s)  # Full precision takes 34 levels at s = −5, and 6 far below.
     excess = 0.0
-    for k in range(int(6 - 140 / s), 0, -1):
-        excess = k / (excess - s)
+    for level in range(depth, 0, -1):
+        excess = level / (excess - s)
     return excess - s, excess
 
 
 @inner
-def _far_share(a: float, b: float, mills: float) -> float:
-    """Φ(−b) / Φ(a), the share of the near edge's probability that lies beyond the far edge."""
-    if b == math.inf:
+def _share_beyond_far_edge(near: float, far: float, near_mills: float) -> float:
+    """Return Φ(−far) / Φ(near), given `near_mills` = φ(near) / Φ(near).
+
+    Of the noise that brings z past the near edge, this share overshoots the far edge too.
+    """
+    if far == math.inf:
         return 0.0
-    return math.exp(-(b - a) * (a + b) / 2) * mills / _mills(-b)[0]
+    density_ratio = math.exp(-(far - near) * (near + far) / 2)
+    far_mills, _ = _inverse_mills_ratio(-far)
+    return density_ratio * near_mills / far_mills
 
 
 @inner
-def _probit(a: float, b: float) -> tuple[float, float]:
-    """The derivatives of −ln(Φ(a) − Φ(−b)), for a ≤ b."""
-    mills, excess = _mills(a)
-    exponent = (b - a) * (a + b) / 2
-    if exponent > 45:
-        return -mills, mills * excess
-    ratio = mills / (1 - _far_share(a, b, mills))
-    slope = ratio * math.expm1(-exponent)
-    curvature = slope**2 + ratio * (a + b * math.exp(-exponent))
-    return slope, min(max(curvature, 1e-300), 1.0) if a > -100 else 1.0
+def _probit_derivatives(a: float, b: float) -> tuple[float, float]:
+    """Return the slope and the curvature of −ln P, where P = Φ(a) − Φ(−b) and a ≤ b.
+
+    They are slope = (φ(b) − φ(a)) / P and curvature = slope² + (a φ(a) + b φ(b)) / P.
+    """
+    mills, mills_plus_a = _inverse_mills_ratio(a)
+    log_density_ratio = (b - a) * (a + b) / 2  # ln(φ(a) / φ(b))
+    if log_density_ratio > _FAR_EDGE_UNSEEN:
+        return -mills, mills * mills_plus_a
+    density_over_chance = mills / (1 - _share_beyond_far_edge(a, b, mills))  # φ(a) / P
+    slope = density_over_chance * math.expm1(-log_density_ratio)
+    if not a > _PARABOLA_BELOW:
+        return slope, 1.0
+    curvature = slope**2 + density_over_chance * (a + b * math.exp(-log_density_ratio))
+    # The true curvature lies between 0 and 1, but rounding in that sum can leave the range.
+    return slope, min(max(curvature, 1e-300), 1.0)
 
 
 @inner
-def _logistic(a: float, b: float) -> tuple[float, float]:
+def _logistic_derivatives(a: float, b: float) -> tuple[float, float]:
+    """Return the slope and the curvature of ln(1 + exp(−a)) + ln(1 + exp(−b))."""
     slope, curvature = 0.0, 0.0
-    for s, sign in ((a, -1.0), (b, 1.0)):
-        small = math.exp(-abs(s))
-        slope += sign * (small if s > 0 else 1.0) / (1 + small)
-        curvature += small / (1 + small) ** 2
+    for margin, direction in ((a, -1.0), (b, 1.0)):
+        decay = math.exp(-abs(margin))  # Unlike exp(−margin), this cannot overflow.
+        slope += direction * (decay if margin > 0 else 1.0) / (1 + decay)
+        curvature += decay / (1 + decay) ** 2
     # Far on the wrong side the cost is a straight line; the floor keeps slope / curvature finite.
     return slope, max(curvature, 1e-30 * abs(slope))
 
 
 @inner
 def _softplus(s: float) -> float:
+    """Return ln(1 + exp(s)) without overflow."""
     return max(s, 0.0) + math.log1p(math.exp(-abs(s)))

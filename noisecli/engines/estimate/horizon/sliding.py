@@ -1,11 +1,12 @@
 """Moving the window along a log."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from noisecli.engines.estimate.horizon.active_set import Pulls, by_pulls
-from noisecli.engines.estimate.horizon.assumed_density import Belief, deviations
+from noisecli.engines.estimate.horizon.assumed_density import Belief, predict, take_reading
 from noisecli.engines.estimate.horizon.banded_qr import factorise
 from noisecli.engines.estimate.horizon.newton import minimise
 from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, flat
@@ -27,6 +28,7 @@ class Rows(NamedTuple):
     oldest: np.ndarray
     std: np.ndarray  # (T or 0, n)
     converged: np.ndarray
+    process_covariance: np.ndarray  # (n, n)
 
 
 @in_place
@@ -70,16 +72,41 @@ def push(window: Window, work: Work, length: int, arrival: int, rows: Rows, t: i
 
 @in_place
 def record(window: Window, belief: Belief, length: int, rows: Rows, t: int) -> None:
-    for j in range(window.x.shape[1]):
-        rows.newest[t, j], rows.oldest[t, j] = window.x[length - 1, j], window.x[0, j]
+    """Note the window's newest and oldest states in row t, and the error to expect, if asked."""
+    states, newest = window.x.shape[1], length - 1
+    for j in range(states):
+        rows.newest[t, j], rows.oldest[t, j] = window.x[newest, j], window.x[0, j]
     if len(rows.std):
-        deviations(window, belief, length, rows.std[t])
-        for j in range(window.x.shape[1]):
+        _update_belief(window, belief, newest, rows.process_covariance)
+        for j in range(states):
+            # The mean square error of an estimate is the variance plus its offset from the mean.
+            offset = belief.mean[j] - window.x[newest, j]
+            rows.std[t, j] = math.sqrt(max(belief.covariance[j, j], 0) + offset**2)
             rows.converged[t] &= np.isfinite(rows.std[t, j])
 
 
 @inner
+def _update_belief(window: Window, belief: Belief, k: int, process_covariance: np.ndarray) -> None:
+    """Carry the belief on to stage k with the window's own linear model, and update it."""
+    if k:
+        A = window.A[min(k - 1, len(window.A) - 1)]
+        predict(belief, A, window.b[k - 1], process_covariance)
+    output_rows = window.rows[min(k, len(window.rows) - 1)]
+    for sensor in range(window.sensors):
+        take_reading(
+            belief,
+            output_rows[sensor],
+            window.shift[k, sensor],
+            window.low[k, sensor],
+            window.high[k, sensor],
+            window.kind[sensor],
+            window.gain[sensor],
+        )
+
+
+@inner
 def _next_prior(window: Window, work: Work, arrival: int) -> None:
+    """Set the prior of the window that begins one sample later, by the rule `arrival`."""
     prior, n = window.prior, len(window.prior)
     if arrival == PREDICTED:
         _predict(window, 0, prior)
@@ -107,6 +134,7 @@ def _next_prior(window: Window, work: Work, arrival: int) -> None:
 
 @inner
 def _predict(window: Window, k: int, out: np.ndarray) -> None:
+    """Put A_k x_k + b_k into `out`."""
     ka = min(k, len(window.A) - 1)
     for i in range(window.x.shape[1]):
         total = window.b[k, i]

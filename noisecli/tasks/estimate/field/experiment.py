@@ -94,6 +94,10 @@ class FieldSettings(ScoredSettings):
             )
         if self.estimator.dt is None and self.field.dt is None:
             raise Problem("this key is required: the time between rows", "estimator", "dt")
+        with at("data"):
+            self.data.one_of("readings", "signals")
+        if self.data.thresholds:
+            raise Problem("a field's thresholds are fixed, under `sensors`", "data", "thresholds")
         if self.data.inputs or self.data.live:
             raise Problem("a field is read from a file, and has no inputs", "data")
         if self.trials:

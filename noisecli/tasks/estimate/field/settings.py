@@ -25,6 +25,7 @@ from noisecli.scenario.fields import (
     WrittenAs,
     at,
     default,
+    for_each,
     within,
 )
 from noisecli.scenario.formulas import Formula
@@ -129,6 +130,8 @@ class FieldSensors(Section):
     thresholds: OneOrEach[Distribution]
     """A number or a distribution, for all sensors or for each."""
     noise: OneOrEach[Distribution]
+    hysteresis: Annotated[Reals, within(0)] = default("0")
+    """The full width of the band around each threshold in which a sensor keeps its reading."""
     redraw: bool = False
     """Draw the random places and thresholds anew in each trial, rather than once from the seed."""
 
@@ -140,6 +143,8 @@ class FieldSensors(Section):
         for name in ("thresholds", "noise"):
             with at(name):
                 spread(getattr(self, name), self.size, "sensor")
+        with at("hysteresis"):
+            for_each(self.hysteresis, self.size, "sensor")
         return self
 
     @property
@@ -154,7 +159,9 @@ class FieldSensors(Section):
         thresholds = [
             law.sample(levels, 1)[0] for law in spread(self.thresholds, self.size, "sensor")
         ]
-        return positions, Sensors(thresholds, spread(self.noise, self.size, "sensor"))
+        return positions, Sensors(
+            thresholds, spread(self.noise, self.size, "sensor"), self.hysteresis
+        )
 
 
 class FieldEstimator(Section):

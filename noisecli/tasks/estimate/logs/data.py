@@ -66,7 +66,8 @@ class DataSection(Section):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        self.one_of("readings", "signals")
+        if self.readings and self.signals:
+            self.one_of("readings", "signals")
         if self.time == "none" and (self.hold or self.pivot):
             raise Problem(f"`{'hold' if self.hold else 'pivot'}` needs the rows' times", "time")
         if self.live and self.sheet is not None:
@@ -78,7 +79,8 @@ class DataSection(Section):
         return self.file == "-"
 
     def columns(self, sensors: Sensors, dt: float | None) -> Columns:
-        kind = self.one_of("readings", "signals")
+        """Check the named columns against the sensors, and gather them."""
+        kind = "readings" if self.readings else "signals"
         for key in (kind, "thresholds"):
             if (names := getattr(self, key)) is not None and len(names) != sensors.count:
                 raise Problem(
@@ -89,7 +91,7 @@ class DataSection(Section):
                 "a log of changes needs `system.dt`, the time between two samples", "hold"
             )
         return Columns(
-            sensed=tuple(getattr(self, kind)),
+            sensed=tuple(getattr(self, kind) or ()),
             inputs=tuple(self.inputs or ()),
             thresholds=tuple(self.thresholds or ()),
             top_levels=tuple(sensors.top_levels.tolist()) if kind == "readings" else None,
@@ -111,7 +113,7 @@ class DataSection(Section):
         dt: float | None,
         warn: Callable[[str], None],
     ) -> Iterator[Log]:
-        """One sample at a time."""
+        """Yield the samples in groups, each as soon as it is final."""
         return follow_log(arrivals, self.columns(sensors, dt), self._time_keys(dt), warn)
 
     def _time_keys(self, dt: float | None) -> TimeKeys:

@@ -140,7 +140,7 @@ class _LiveLog:
         layout_warnings = self._recent[0][0].layout.warnings if self._recent else []
         for warning in (*reader.warnings(), *layout_warnings):
             self._say(warning)
-        return log.one_by_one()
+        return iter([log] if len(log.sensed) else [])
 
     def _tell_gaps(self, lost: int, gaps: int) -> None:
         self._gap_warnings += 1

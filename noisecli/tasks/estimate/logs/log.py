@@ -20,8 +20,13 @@ class Log:
     own_times: dict[str, np.ndarray] = field(default_factory=dict)
     """(T,) times by the log's own clock, under the names of their results."""
 
-    def readings(self, sensors: Sensors, times: np.ndarray) -> np.ndarray:
-        return sensors.read(self.sensed, times) if self.analog else self.sensed
+    def readings(
+        self, sensors: Sensors, times: np.ndarray, last_levels: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the (T, p) readings. Analog signals are put through the sensors for that."""
+        if not self.analog:
+            return self.sensed
+        return sensors.read(self.sensed, times, self.thresholds, last_levels)
 
     def one_by_one(self) -> Iterator["Log"]:
         for sample in range(len(self.sensed)):

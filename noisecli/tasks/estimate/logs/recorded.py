@@ -56,9 +56,8 @@ def _timed_rows(table: Table, reader: LogReader, account: list[str]) -> tuple[Ro
     rows = reader.rows(table, times - reader.start).select(order)
     warnings = []
     if not keys.hold:
-        warnings = pace.pace_warnings(
-            rows.positions, rows.given[:, columns.is_sensed], clock.name, keys
-        )
+        paced = rows.given[:, columns.is_sensed] if columns.sensed else rows.given
+        warnings = pace.pace_warnings(rows.positions, paced, clock.name, keys)
     if keys.dt is None and end > reader.start:
         reader.step = pace.own_step(np.unique(rows.positions))
         account.append(

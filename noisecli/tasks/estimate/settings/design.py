@@ -11,9 +11,10 @@ from noisecli.engines.estimate.horizon.bounds import Bounds
 from noisecli.engines.estimate.plant import LinearPlant, Plant
 from noisecli.engines.estimate.sensors import Sensors, draw_each
 from noisecli.probability.distributions import Distribution
-from noisecli.scenario.fields import at
+from noisecli.scenario.fields import Problem, at
 from noisecli.scenario.lists import spread
 from noisecli.scenario.settings import Settings
+from noisecli.tasks.estimate.logs.data import DataSection
 from noisecli.tasks.estimate.settings.estimator import EstimatorSection
 from noisecli.tasks.estimate.settings.sensors import SensorsSection, listed
 from noisecli.tasks.estimate.settings.system import SystemSection
@@ -33,19 +34,20 @@ class Design:
 
     settings: PlantSettings
     inputs: int
+    logged_thresholds: bool = False
 
     @cached_property
     def plant(self) -> Plant:
         with at("sensors"):
-            outputs = self.settings.sensors.outputs(self.settings.system)
+            outputs = self.settings.sensors.outputs(self.settings.system, self.inputs)
         with at("system"):
             return self.settings.system.plant(outputs, self.inputs)
 
     @cached_property
     def sensors(self) -> Sensors:
         with at("sensors"):
-            self.settings.sensors.outputs(self.settings.system)
-            return self.settings.sensors.build(self.settings.system)
+            self.settings.sensors.outputs(self.settings.system, self.inputs)
+            return self.settings.sensors.build(self.settings.system, self.logged_thresholds)
 
     @cached_property
     def prior(self) -> list[Distribution]:
@@ -95,8 +97,9 @@ class Design:
         times = self.plant.dt * np.arange(min(samples, 1_000_000 // self.sensors.count + 1))
         with at("system"):
             self.settings.system.input_values(times)
-        with at("sensors", "thresholds"):
-            self.sensors.edges(times)
+        if not self.logged_thresholds:
+            with at("sensors", "thresholds"):
+                self.sensors.edges(times)
 
     def check_estimator(self) -> None:
         with at("estimator"):
@@ -118,12 +121,16 @@ class Design:
         )
 
     def warnings(self) -> list[str]:
-        method = self.settings.estimator.method
-        return (
-            [f"the method {method} ignores the bounds"]
-            if self.has_bounds and not self.has_window
-            else []
-        )
+        """Name the settings that the chosen method cannot honour."""
+        method, warnings = self.settings.estimator.method, []
+        if self.has_bounds and not self.has_window:
+            warnings.append(f"the method {method} ignores the bounds")
+        if method == "particle" and np.isinf(self.weights["process_weight"]).any():
+            warnings.append(
+                "a state without process noise keeps only the values that the first particles "
+                "had, and ever fewer of them, so its estimate_std is too small; mhmap avoids this"
+            )
+        return warnings
 
     def estimators(self, rng: np.random.Generator) -> tuple[Estimator, Estimator]:
         """The chosen estimator, and the model run without sensors from the same prior."""
@@ -149,3 +156,13 @@ class Design:
         seconds = (5e-4 + 30 * seconds if self.has_bounds else seconds) + 2e-7 * p
         memory = stages * 8.0 * (n + p + 4) * (n + 4) * (40 if self.has_bounds or not linear else 4)
         return seconds if linear else 2e-3 + 6 * seconds, memory
+
+
+def design_for(settings: PlantSettings, data: DataSection | None) -> Design:
+    """Make the design, whose inputs and thresholds may come from a log."""
+    if data is None:
+        return Design(settings, len(settings.system.inputs or ()))
+    if data.inputs and settings.system.inputs:
+        raise Problem("the inputs are also given under `system`; keep one", "data", "inputs")
+    inputs = data.inputs or settings.system.inputs or ()
+    return Design(settings, len(inputs), logged_thresholds=bool(data.thresholds))

@@ -4,6 +4,8 @@ import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
+from scipy.linalg import block_diag
 
 from noisecli.engines.estimate.horizon.bounds import Polyhedron
 from noisecli.scenario.distributions import Distribution
@@ -19,6 +21,7 @@ from noisecli.scenario.fields import (
     Section,
     at,
     default,
+    scope_of,
     within,
 )
 from noisecli.scenario.lists import OneOrEach, spread
@@ -36,6 +39,22 @@ def _limit(scope: Scope, raw: Any) -> float:
 
 
 Limit = Annotated[float, ReadBy(_limit, NUMBER)]
+
+
+def _diagonal_with_inf(
+    raw: Any, as_weight: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> np.ndarray:
+    """Read a weight in which one number, or entries of a diagonal, may be inf."""
+    entries = raw.get("diag") if isinstance(raw, dict) and len(raw) == 1 else raw
+    cells = entries if isinstance(entries, list) else [entries]
+    if not any(isinstance(cell, str) and cell.lower().lstrip("+.") == "inf" for cell in cells):
+        return as_weight(raw)
+    scope = scope_of(info)
+    diagonal = scope.array(cells, 1, lambda cell: _limit(scope, cell))
+    return np.diag(diagonal) if isinstance(entries, list) else diagonal.reshape(())
+
+
+ProcessWeight = Annotated[Weight, WrapValidator(_diagonal_with_inf)]
 
 
 class Box(Section):
@@ -75,8 +94,8 @@ class EstimatorSection(Section):
     """`adaptive` carries the weight forward, so that arrival_weight only starts it."""
     arrival_weight: Weight | None = None
     """The precision of the prior."""
-    process_weight: Weight | None = None
-    """The precision of what each step adds to the model's state."""
+    process_weight: ProcessWeight | None = None
+    """The precision of what each step adds to the model's state; inf for a state without noise."""
     sensor_weight: Rates = default("1")
     """For lsmhe and pwmhe."""
     particles: Annotated[Integer, within(2, 1e8)] = default("1000")
@@ -94,11 +113,16 @@ class EstimatorSection(Section):
                 raise Problem(f"this key is required{choices * (name == 'method')}", name)
 
     def weight(self, name: str, system: SystemSection) -> np.ndarray:
+        """Return a weight as a matrix over all states. One node's matrix serves for every node."""
         given = getattr(self, name)
-        if given.ndim and len(given) * system.nodes == system.size:
-            given = np.kron(np.eye(system.nodes), given)
+        if not given.ndim:
+            given = np.diag(np.full(system.size, given))
+        elif len(given) * system.nodes == system.size:
+            given = block_diag(*[given] * system.nodes)
+        noiseless = given == np.inf
         with at(name):
-            return weight_matrix(given, system.size, "the states")
+            matrix = weight_matrix(np.where(noiseless, 1.0, given), system.size, "the states")
+        return np.where(noiseless, np.inf, matrix)
 
     def limits(self, of: str, system: SystemSection) -> Polyhedron:
         """What the box and the inequalities for the `state` or the `disturbance` allow."""

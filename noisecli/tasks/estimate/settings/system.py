@@ -140,9 +140,9 @@ class SystemSection(Section):
                 laws.append(spread(given, self.size, "state", self.nodes))
         return Truth(laws[0], laws[1], self.lead_time, self.A)
 
-    def check_formulas(self, formulas: Sequence[Function], inputs: int | None) -> None:
-        """That they use known names only. With `inputs` None, neither inputs nor t may occur."""
-        others = [] if inputs is None else ["t", *(f"u{i}" for i in range(inputs))]
+    def check_formulas(self, formulas: Sequence[Function], inputs: int, with_time: bool) -> None:
+        """Check that they use only the states, this many inputs, parameters and perhaps t."""
+        others = [*(["t"] if with_time else []), *_input_names(inputs)]
         variables = dict.fromkeys([*self.state_names, *others], np.zeros(1))
         for index, formula in enumerate(formulas):
             with at(index):
@@ -159,25 +159,29 @@ class SystemSection(Section):
         """With the matrix C or the expressions g, and this many inputs."""
         names, f = self.state_names, self.f
         if f is None:
-            A, B = self._matrices(inputs)
+            A, B = self._matrices(inputs, may_be_unused=not isinstance(outputs, np.ndarray))
             if isinstance(outputs, np.ndarray):
                 return LinearPlant(A, B, C=outputs, dt=self.step)
         else:
             with at("f"):
-                self.check_formulas(f, inputs)
+                self.check_formulas(f, inputs, with_time=True)
+
+        input_names = _input_names(inputs)
+
+        def variables_of(x: np.ndarray, u: np.ndarray) -> dict[str, np.ndarray]:
+            return dict(zip([*names, *input_names], [*x, *u], strict=True))
 
         def dynamics(x: np.ndarray, u: np.ndarray, t: np.ndarray) -> np.ndarray | list:
             if f is None:
                 return A @ x + B @ u
-            variables = dict(zip(names, x, strict=True), t=t) | {
-                f"u{i}": v for i, v in enumerate(u)
-            }
+            variables = variables_of(x, u) | {"t": t}
             return [formula.loosely(variables) for formula in f]
 
-        def sensed(x: np.ndarray) -> np.ndarray | list:
+        def sensed(x: np.ndarray, u: np.ndarray) -> np.ndarray | list:
             if isinstance(outputs, np.ndarray):
                 return outputs @ x
-            return [formula.loosely(dict(zip(names, x, strict=True))) for formula in outputs]
+            variables = variables_of(x, u)
+            return [formula.loosely(variables) for formula in outputs]
 
         return NonlinearPlant(
             dynamics,
@@ -188,11 +192,14 @@ class SystemSection(Section):
             continuous=self.continuous and f is not None,
             substeps=self.substeps,
             vectorized=True,
+            feedthrough=True,
         )
 
-    def _matrices(self, inputs: int) -> tuple[np.ndarray, np.ndarray]:
+    def _matrices(self, inputs: int, may_be_unused: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the discrete A and B of all nodes. Inputs `may_be_unused` if g can use them."""
         assert self.A is not None
-        A, B = self.A, np.zeros((len(self.A), 0)) if self.B is None else self.B
+        A = self.A
+        B = np.zeros((len(A), inputs if may_be_unused else 0)) if self.B is None else self.B
         if inputs not in (B.shape[1], B.shape[1] * self.nodes):
             raise Problem(
                 f"B has {B.shape[1]} column(s), but {inputs} input(s) are given under "
@@ -211,3 +218,7 @@ class SystemSection(Section):
             coupling = self.network.coupling * np.kron(self.network.laplacian(), through)
         shared = np.ones((self.nodes, 1)) if inputs == B.shape[1] else np.eye(self.nodes)
         return np.kron(np.eye(self.nodes), A) - coupling, np.kron(shared, B)
+
+
+def _input_names(inputs: int) -> list[str]:
+    return [f"u{index}" for index in range(inputs)]

@@ -1,0 +1,1 @@
+"""How a quantum state evolves: one generator, and its propagators."""
