@@ -21,20 +21,24 @@ def random_network(rng, size):
     return Network(random_hermitian(rng, size), dephasing, loss, on(-1, 0.8, size))
 
 
+def thermal_source(rate, occupation):
+    return Source(rate * occupation, rate * (occupation + 1), rate)
+
+
 def source_at_0(size, occupation=0.3):
-    return Source(on(0, 0.5, size), np.full(size, occupation))
+    return thermal_source(on(0, 0.5, size), occupation)
 
 
 def qutip_model(network, source, levels):
     sites = range(network.size)
     a = [qutip.expand_operator(qutip.destroy(levels), [levels] * network.size, i) for i in sites]
     hamiltonian = sum(network.hamiltonian[i, j] * a[i].dag() * a[j] for i in sites for j in sites)
-    down = network.loss + network.sink + source.rate + source.injection
+    down = network.loss + network.sink + source.loss
     jumps = []
     for i in sites:
         rated = (
             (down[i], a[i]),
-            (source.injection[i], a[i].dag()),
+            (source.gain[i], a[i].dag()),
             (network.dephasing[i], a[i].dag() * a[i]),
         )
         jumps += [np.sqrt(rate) * operator for rate, operator in rated]

@@ -17,7 +17,7 @@ def qubit(hamiltonian, state):
         "engine": "zeno",
         "task": "survival",
         "system": {"hamiltonian": hamiltonian, "state": state},
-        "measurement": {"count": 5, "intervals": 0.2},
+        "measurement": {"count": 5, "interval": 0.2},
     }
 
 

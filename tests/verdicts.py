@@ -233,7 +233,7 @@ def false_twin_warnings(runs, trials):
         "engine": "heat",
         "task": "statistics",
         "system": {"hamiltonian": {"pauli": {"Z": 1}}, "state": {"thermal": 0.5}},
-        "measurement": {"observable": {"pauli": {"X": 1, "Z": 1}}, "count": 3, "intervals": 0.7},
+        "measurement": {"observable": {"pauli": {"X": 1, "Z": 1}}, "count": 3, "interval": 0.7},
         "trials": trials,
     }
     results = (quietly(scenario | {"seed": seed}) for seed in range(runs))

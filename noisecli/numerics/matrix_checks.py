@@ -83,5 +83,12 @@ def unitary(matrix: np.ndarray) -> np.ndarray:
     return trace_preserving([matrix], "not unitary: U†U")[0]
 
 
+def norm_bound(matrix: np.ndarray) -> float:
+    """Return a cheap upper bound on the largest singular value."""
+    sizes = np.abs(matrix)
+    by_sums = np.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
+    return float(min(by_sums, np.linalg.norm(sizes)))
+
+
 def _number(value: complex) -> str:
     return f"{value:.12g}" if value.imag else f"{value.real:.12g}"

@@ -1,71 +1,168 @@
-"""The distribution of a quantity that two measurements fix, such as heat or entropy production."""
+"""The two-point measurement: measure, let a channel act, and measure again.
 
+Heat, work and entropy production are all functions of the two outcomes.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
-MAX_CONVOLUTION = 4_500_000
-
-
-def distinct(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """The ascending distinct values, and for each of the flattened ones its place among them."""
-    flat = values.ravel()
-    order = np.argsort(flat, kind="stable")
-    places = np.empty(len(flat), int)
-    places[order] = np.r_[0, np.cumsum(np.diff(flat[order]) > tolerance)]
-    return np.bincount(places, flat) / np.bincount(places), places
+from noisecli.quantum.dynamics.channel import Channel
+from noisecli.quantum.dynamics.superoperators import dagger
+from noisecli.quantum.sampling import draw_outcomes
+from noisecli.quantum.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    values: np.ndarray
-    probabilities: np.ndarray
+class Mixture:
+    """The state Σ w_i |i⟩⟨i| that a measurement leaves. Each |i⟩ belongs to one outcome."""
+
+    vectors: np.ndarray
+    """(d, d) orthonormal columns, in the order of the observable's own."""
+    weights: np.ndarray
+    """(d,)"""
+
+    def density(self) -> np.ndarray:
+        return self.vectors * self.weights @ dagger(self.vectors)
+
+
+@dataclass(frozen=True)
+class Observable:
+    """A projective measurement. Its outcomes are numbered by ascending eigenvalue."""
+
+    vectors: np.ndarray
+    """(d, d) eigenvectors, as columns."""
+    outcome_of: np.ndarray
+    """(d,) the outcome that each belongs to."""
+    ranks: list[np.ndarray]
+    """For each subsystem, how many states each of its outcomes has. The whole counts as one."""
 
     @classmethod
-    def of(cls, values: np.ndarray, weights: np.ndarray, tolerance: float = 1e-11) -> "Outcomes":
-        """Values within `tolerance` of each other are merged."""
-        merged, places = distinct(values, tolerance)
-        return cls(merged, np.bincount(places, weights.ravel()))
+    def of(cls, matrices: Sequence[np.ndarray]) -> "Observable":
+        """Return the joint measurement of one matrix for each subsystem."""
+        return cls.of_spectra([Spectrum.of(matrix) for matrix in matrices])
 
-    def moments(self, orders: int) -> np.ndarray:
-        """⟨xⁿ⟩ for n = 1 ... orders."""
-        return np.array([self.probabilities @ self.values**n for n in range(1, orders + 1)])
+    @classmethod
+    def of_spectra(cls, spectra: Sequence[Spectrum]) -> "Observable":
+        """Do the same for matrices that are diagonalised already."""
+        ranks = [np.bincount(spectrum.level_of) for spectrum in spectra]
+        labels = np.meshgrid(*(spectrum.level_of for spectrum in spectra), indexing="ij")
+        outcome_of = np.ravel_multi_index(labels, list(map(len, ranks))).ravel()
+        return cls(reduce(np.kron, (spectrum.vectors for spectrum in spectra)), outcome_of, ranks)
 
-    def distance(self, other: "Outcomes") -> float:
-        """The area between the two distribution functions, which is 0 only if they are equal."""
-        both = Outcomes.of(
-            np.r_[self.values, other.values], np.r_[self.probabilities, -other.probabilities], 0
+    @property
+    def shape(self) -> list[int]:
+        """The number of outcomes of each subsystem."""
+        return list(map(len, self.ranks))
+
+    @property
+    def rank(self) -> np.ndarray:
+        """How many states each joint outcome has."""
+        return np.bincount(self.outcome_of)
+
+    def projectors(self) -> np.ndarray:
+        """Return the (outcomes, d, d) Kraus operators of the measurement."""
+        spans = (self.vectors[:, self.outcome_of == outcome] for outcome in range(len(self.rank)))
+        return np.array([span @ dagger(span) for span in spans])
+
+    def gather(self, rows: np.ndarray) -> np.ndarray:
+        """Add up those of the d rows that belong to one outcome."""
+        total = np.zeros((math.prod(self.shape), *rows.shape[1:]))
+        np.add.at(total, self.outcome_of, rows)
+        return total
+
+    def _degenerate_outcomes(self) -> list[np.ndarray]:
+        return [np.flatnonzero(self.outcome_of == k) for k in np.flatnonzero(self.rank > 1)]
+
+    def collapse(self, state: np.ndarray) -> Mixture:
+        """Measure a (d, d) state. Coherence within an outcome survives."""
+        rotated, vectors = dagger(self.vectors) @ state @ self.vectors, self.vectors.copy()
+        weights = rotated.diagonal().real.copy()
+        for members in self._degenerate_outcomes():
+            weights[members], rotation = np.linalg.eigh(rotated[np.ix_(members, members)])
+            vectors[:, members] = vectors[:, members] @ rotation
+        return Mixture(vectors, np.maximum(weights, 0))
+
+    def collapse_mixture(self, mixture: Mixture) -> Mixture:
+        """Measure a mixture, and keep weights that a density matrix would lose to rounding."""
+        overlaps, vectors = dagger(self.vectors) @ mixture.vectors, self.vectors.astype(complex)
+        root = np.where(np.abs(overlaps) < 1e-14, 0, overlaps) * np.sqrt(mixture.weights)
+        weights = (np.abs(root) ** 2).sum(axis=1)  # The state is root · root†.
+        for members in self._degenerate_outcomes():
+            rotation, singular_values, _ = np.linalg.svd(root[members], full_matrices=False)
+            vectors[:, members] = vectors[:, members] @ rotation
+            weights[members] = singular_values**2
+        return Mixture(vectors, weights)
+
+
+@dataclass(frozen=True)
+class SampledPairs:
+    """The two outcomes of each of some runs, and what happened between them."""
+
+    first: np.ndarray
+    last: np.ndarray
+    jumps: np.ndarray
+    """(runs, J) how often each of the channel's jumps occurred."""
+    validity: np.ndarray
+    """1, or NaN for a run that could not be followed. Results are multiplied by it."""
+
+
+@dataclass(frozen=True)
+class TwoPointMeasurement:
+    """Measure `first`, which leaves the state `start`; apply the channel; measure `last`."""
+
+    channel: Channel
+    first: Observable
+    last: Observable
+    start: Mixture
+
+    @cached_property
+    def _evolved(self) -> tuple[np.ndarray, np.ndarray]:
+        mixtures = np.array([np.ones(len(self.start.weights)), self.start.weights])
+        return self.channel.transitions(self.start.vectors, self.last.vectors, mixtures)
+
+    @property
+    def transitions(self) -> np.ndarray:
+        """(d, d) probabilities from each vector of `start` to each eigenvector of `last`."""
+        return self._evolved[0]
+
+    @property
+    def final_state(self) -> np.ndarray:
+        """The (d, d) state just before the last measurement."""
+        return self._evolved[1][1]
+
+    def by_outcome(self, by_vector: np.ndarray) -> np.ndarray:
+        """Add up a (d, d) table over vectors into one over the two measurements' outcomes."""
+        return self.last.gather(self.first.gather(by_vector).T).T
+
+    @cached_property
+    def joint(self) -> np.ndarray:
+        """p[m, k], the probability of the first outcome m and the last outcome k."""
+        return self.by_outcome(self.start.weights[:, None] * self.transitions)
+
+    @property
+    def drift(self) -> float:
+        """How far rounding has moved a total probability from 1."""
+        return float(np.abs(self.transitions.sum(axis=1) - 1).max())
+
+    @property
+    def unital(self) -> bool:
+        """Whether the channel leaves the identity as it is."""
+        image_of_identity = self._evolved[1][0]
+        excess = np.abs(image_of_identity - np.eye(len(image_of_identity))).max()
+        return bool(excess < 1e-10 + 10 * self.drift + self.channel.error)
+
+    def sample(self, rng: np.random.Generator, runs: int) -> SampledPairs:
+        """Draw the first outcome, follow a trajectory through the channel, and draw the last."""
+        drawn = rng.choice(len(self.start.weights), runs, p=self.start.weights)
+        states, jumps = self.channel.sample(rng, self.start.vectors.T[drawn])
+        chances = np.abs(states @ self.last.vectors.conj()) ** 2
+        return SampledPairs(
+            first=self.first.outcome_of[drawn],
+            last=self.last.outcome_of[draw_outcomes(rng, chances)],
+            jumps=jumps,
+            validity=np.where(np.isnan(chances[:, 0]), np.nan, 1),
         )
-        return float(np.abs(np.cumsum(both.probabilities)[:-1]) @ np.diff(both.values))
-
-
-@np.errstate(over="ignore", invalid="ignore")
-def characteristic(
-    values: np.ndarray, log_weights: np.ndarray, real: np.ndarray, imaginary: np.ndarray
-) -> np.ndarray:
-    """G(u) = ⟨e^(iux)⟩ on the grid u = real + i·imaginary. Logarithms keep rare, large terms."""
-    possible = log_weights > -np.inf
-    x, logs = values[possible], log_weights[possible]
-    return np.array([[np.exp(logs + (1j * a - b) * x).sum() for b in imaginary] for a in real])
-
-
-def convolved(parts: Sequence[Outcomes]) -> Outcomes | None:
-    """The distribution of a sum of independent parts; None if it has too many values."""
-    total = parts[0]
-    for part in parts[1:]:
-        if len(total.values) * len(part.values) > MAX_CONVOLUTION:
-            return None
-        total = Outcomes.of(
-            np.add.outer(total.values, part.values),
-            np.outer(total.probabilities, part.probabilities),
-        )
-    return total
-
-
-def convolved_moments(moments: Sequence[np.ndarray]) -> np.ndarray:
-    """The moments of a sum of independent parts, from those of each, both from order 1 on."""
-    factorials = np.cumprod(np.r_[1.0, np.arange(1, len(moments[0]) + 1)])
-    series = (np.r_[1, own] / factorials for own in moments)
-    return (reduce(lambda a, b: np.convolve(a, b)[: len(factorials)], series) * factorials)[1:]

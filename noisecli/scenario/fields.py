@@ -211,6 +211,11 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _keys_are_known(cls, raw: Any) -> Any:
+        return cls.require_known_keys(raw)
+
+    @classmethod
+    def require_known_keys(cls, raw: Any) -> Any:
+        """Pass on a mapping whose keys are all this section's, or name the one that is not."""
         if not isinstance(raw, dict):
             raise ValueError(
                 f"expected keys from {', '.join(cls.model_fields)}; found {describe(raw)}"
@@ -350,6 +355,7 @@ Complex = Annotated[complex, ReadBy(Scope.complex, NUMBER)]
 Real = Annotated[float, ReadBy(Scope.real, NUMBER)]
 NonNegative = Annotated[Real, within(0)]
 Positive = Annotated[Real, within(0, strict=True)]
+Probability = Annotated[Real, within(0, 1)]
 Integer = Annotated[int, ReadBy(Scope.integer, NUMBER)]
 Index = Annotated[Integer, within(0)]
 Site = Annotated[int, ReadBy(Scope.site, NUMBER), within(0)]

@@ -179,6 +179,21 @@ def weight_matrix(weight: np.ndarray, size: int, like: str) -> np.ndarray:
     return positive_definite(matrix)
 
 
+def _confusion(matrix: np.ndarray) -> np.ndarray:
+    """Check a table of P(read i | true j), and remove the rounding of its last digits."""
+
+    def sums_to_one(axis: int) -> bool:
+        return bool(np.abs(matrix.sum(axis=axis) - 1).max() <= 1e-3)
+
+    if matrix.min() < 0 or not sums_to_one(axis=0):
+        advice = "; its rows do, so transpose it" if sums_to_one(axis=1) else ""
+        raise ValueError(
+            "[i, j] is P(read i | true j), so each column must be "
+            f"probabilities that sum to 1{advice}"
+        )
+    return matrix / matrix.sum(axis=0)
+
+
 def _kraus(operators: list[np.ndarray]) -> np.ndarray:
     for index, operator in enumerate(operators):
         with at(index):
@@ -191,6 +206,7 @@ RealMatrix = Annotated[_Matrix, AfterValidator(_real)]
 _Square = Annotated[np.ndarray, WrittenAs(SquareForm, ("array",))]
 _Hermitian = Annotated[np.ndarray, WrittenAs(HermitianForm, ("array",))]
 RealSquare = Annotated[_Square, AfterValidator(_real)]
+ConfusionMatrix = Annotated[RealSquare, AfterValidator(square), AfterValidator(_confusion)]
 Operator = Annotated[_Square, AfterValidator(square)]
 Hermitian = Annotated[_Hermitian, AfterValidator(hermitian), IS_RATE]
 Unitary = Annotated[_Square, AfterValidator(unitary)]

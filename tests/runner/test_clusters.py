@@ -99,7 +99,7 @@ def test_a_run_is_the_same_on_a_processor_that_rounds_otherwise(keys, monkeypatc
         "engine": "zeno",
         "task": "survival",
         "system": {"hamiltonian": {"pauli": {"X": "x"}}, "state": [1, 0]},
-        "measurement": {"count": 3, "intervals": 0.1},
+        "measurement": {"count": 3, "interval": 0.1},
     }
     here = make_plan(scenario, {})
     exactly = Expression.evaluate

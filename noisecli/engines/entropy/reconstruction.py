@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from noisecli.engines.entropy import inversion
-from noisecli.quantum.two_point import distinct
+from noisecli.probability.outcomes import distinct
 
 REACH = 6.0
 """By default the nodes tilt the ratio of the extreme populations by up to e^±REACH."""

@@ -1,14 +1,17 @@
 """Measure the energy; m times, wait and measure something else; measure the energy again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noisecli.numerics.matrix_checks import density_matrix, hermitian, trace_preserving
 from noisecli.probability.distributions import Distribution
-from noisecli.quantum.repeated import Generalised, Projective, dagger
+from noisecli.quantum.dynamics.generator import Generator
+from noisecli.quantum.dynamics.rounds import Generalised, Projective
+from noisecli.quantum.dynamics.superoperators import dagger
 from noisecli.quantum.spectrum import Spectrum
 from noisecli.quantum.states import thermal_log_weights
+from noisecli.quantum.two_point import Observable
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Start:
 
     @classmethod
     def thermal(cls, energy: Spectrum, beta: float) -> "Start":
+        """For the Gibbs state, whose logarithms stay exact where its weights underflow."""
         sizes = np.bincount(energy.level_of)
         logs = thermal_log_weights(energy.values, beta)[np.cumsum(sizes) - 1] + np.log(sizes)
         return cls(logs, [np.eye(size) / size for size in sizes])
@@ -31,23 +35,29 @@ class Start:
     @classmethod
     def of(cls, energy: Spectrum, state: np.ndarray) -> "Start":
         """For a (d, d) density matrix. Coherence within a level survives."""
-        rotated = dagger(energy.vectors) @ density_matrix(state) @ energy.vectors
-        weights, states = [], []
+        measured = Observable.of_spectra([energy]).collapse(density_matrix(state))
+        rotation = dagger(energy.vectors) @ measured.vectors
+        probabilities, states = [], []
         for within in energy.slices:
-            values, vectors = np.linalg.eigh(rotated[within, within])
-            values = np.maximum(values, 0)
-            weights.append(values.sum())
-            values = (
-                values / values.sum() if values.any() else np.full(len(values), 1 / len(values))
+            weights, vectors = measured.weights[within], rotation[within, within]
+            probabilities.append(weights.sum())
+            # An empty level still needs some state, which then carries no weight.
+            shares = (
+                weights / weights.sum()
+                if weights.any()
+                else np.full(len(weights), 1 / len(weights))
             )
-            states.append((vectors * values) @ dagger(vectors))
-        permuted = np.count_nonzero(energy.vectors) == len(state)
+            states.append((vectors * shares) @ dagger(vectors))
+        is_diagonal = np.count_nonzero(energy.vectors) == len(state)
         with np.errstate(divide="ignore"):
-            return cls(np.log(np.divide(weights, sum(weights))), states, 0.0 if permuted else 2e-16)
+            logs = np.log(np.divide(probabilities, sum(probabilities)))
+        return cls(logs, states, 0.0 if is_diagonal else 2e-16)
 
 
 @dataclass(frozen=True)
 class Protocol:
+    """All that decides the distribution of the heat."""
+
     energy: Spectrum
     start: Start
     measurement: Projective | Generalised
@@ -56,6 +66,11 @@ class Protocol:
     interval: Distribution
     quenched: bool = False
     """Whether a run keeps its first interval, rather than drawing each anew."""
+    decay: Generator | None = None
+    """If there are jumps, the generator of the waits, in the energy basis."""
+
+    def with_count(self, count: int) -> "Protocol":
+        return replace(self, count=count)
 
     @property
     def heats(self) -> np.ndarray:
@@ -71,23 +86,25 @@ class Protocol:
     @property
     def coordinates(self) -> int:
         """The size of the transfer matrix."""
-        if isinstance(self.measurement, Projective):
+        if isinstance(self.measurement, Projective) and self.decay is None:
             return int((np.bincount(self.measurement.outcome_of) ** 2).sum())
         return len(self.energy.vectors) ** 2
 
     def is_thermal(self, beta: float) -> bool:
-        """After the first measurement."""
+        """Whether the state after the first measurement is the Gibbs state at this β."""
         thermal = Start.thermal(self.energy, beta)
         states = zip(self.start.states, thermal.states, strict=True)
-        even = all(np.abs(own - mixed).max() < 1e-9 for own, mixed in states)
+        even = all(np.abs(state - mixed).max() < 1e-9 for state, mixed in states)
         return even and np.allclose(
             self.start.log_probabilities, thermal.log_probabilities, 1e-14, 1e-8
         )
 
     @property
     def unital(self) -> bool:
-        one = np.eye(len(self.energy.vectors))
-        return bool(np.abs(self.measurement.apply(one) - one).max() < 1e-14 * len(one))
+        """Whether the measurement and the waits both leave the identity as it is."""
+        identity = np.eye(len(self.energy.vectors))
+        excess = np.abs(self.measurement.apply(identity) - identity).max()
+        return bool(excess < 1e-14 * len(identity)) and (self.decay is None or self.decay.unital)
 
 
 def observable(energy: Spectrum, matrix: np.ndarray) -> Projective:

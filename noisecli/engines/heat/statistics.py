@@ -7,18 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from noisecli.engines.heat.protocol import Protocol
-from noisecli.engines.heat.transitions import Effort, limit_transitions, transitions
-from noisecli.numerics.oscillatory_quadrature import Oscillation
+from noisecli.engines.heat.rounds import Rounds
+from noisecli.engines.heat.transitions import Effort
 from noisecli.numerics.quadrature import Accuracy
 from noisecli.probability.distributions import Discrete
-from noisecli.quantum.repeated import Projective
-from noisecli.quantum.two_point import Outcomes
+from noisecli.probability.outcomes import Outcomes
+from noisecli.quantum.dynamics.rounds import Projective
 
 QUADRATURE_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
 class HeatStatistics:
+    """The joint distribution of the first and the last energy, and what follows from it."""
+
     protocol: Protocol
     transitions: np.ndarray
     """p[n, l], the probability to end in level l after starting in level n."""
@@ -66,58 +68,49 @@ class HeatStatistics:
         return np.exp(np.log(total) + unit), self.drift + slack / total
 
 
-def heat_statistics(protocol: Protocol, endless: bool = False) -> HeatStatistics:
-    """After the protocol's count of measurements, or in the limit of infinitely many."""
-    effort, energies = Effort.for_protocol(protocol), protocol.energy.values
-    gaps, shape, drift = energies[:, None] - energies, protocol.heats.shape, 0.0
+def heat_statistics(protocol: Protocol, rounds: Rounds, count: float) -> HeatStatistics:
+    """Return the statistics after `count` measurements, which may be inf."""
+    endless, shape = count == math.inf, protocol.heats.shape
+    effort = Effort.for_protocol(protocol if endless else protocol.with_count(int(count)))
+    drift = 0.0
 
-    def normalised(change: np.ndarray) -> np.ndarray:
+    def probabilities(changes: np.ndarray) -> np.ndarray:
+        """(B, L²), normalised. What that corrects is noted in `drift`."""
         nonlocal drift
-        p = (
-            limit_transitions(protocol, change)
-            if endless
-            else transitions(protocol, change, effort.squaring)
-        )
-        total = p.sum(axis=-1, keepdims=True)
-        drift = np.maximum(drift, np.abs(total - 1).max())
-        return (p / total).reshape(len(p), -1)
+        table = rounds.transitions(changes, count)
+        totals = table.sum(axis=-1, keepdims=True)
+        drift = np.maximum(drift, np.abs(totals - 1).max())
+        return (table / totals).reshape(len(table), -1)
 
-    def at_fixed(tau: np.ndarray) -> np.ndarray:
-        chunks = (tau[i : i + effort.chunk] for i in range(0, len(tau), effort.chunk))
-        return np.concatenate(
-            [normalised(np.expm1(-1j * np.multiply.outer(t, gaps))) for t in chunks]
+    def at_fixed_waits(times: np.ndarray) -> np.ndarray:
+        chunks = (
+            times[first : first + effort.chunk] for first in range(0, len(times), effort.chunk)
+        )
+        return np.concatenate([probabilities(rounds.changes(chunk)) for chunk in chunks])
+
+    # Without decay, a projective measurement has one and the same limit for almost every interval.
+    one_limit = endless and protocol.decay is None and isinstance(protocol.measurement, Projective)
+    one_limit = one_limit and not isinstance(protocol.interval, Discrete)
+    if not protocol.quenched or one_limit:
+        change, error = rounds.mean_change()
+        table = probabilities(change[None]).reshape(shape)
+        return HeatStatistics(
+            protocol, table, np.full(shape, error * min(count, protocol.count)), drift
         )
 
-    # A projective measurement has one and the same limit for almost every interval.
-    alike = endless and isinstance(protocol.measurement, Projective)
-    alike &= not isinstance(protocol.interval, Discrete)
-    if not protocol.quenched or alike:
-        value = normalised(protocol.interval.phase_change(gaps)[None])
-        return HeatStatistics(protocol, value.reshape(shape), np.zeros(shape), drift)
     budget = min(
         QUADRATURE_SECONDS / effort.seconds, 3e8 / protocol.heats.size, 3e4 if endless else 1e6
     )
-    accuracy = Accuracy(1e-10, 1e-14 + 1e-17 * protocol.count, int(max(budget, 5000)))
-    oscillation = Oscillation.between(
-        protocol.energy.levels, 1 if endless else _sharpness(protocol)
-    )
-    integral = protocol.interval.expect(at_fixed, oscillation, accuracy)
-    return HeatStatistics(
-        protocol, np.maximum(integral.value, 0).reshape(shape), integral.error.reshape(shape), drift
-    )
+    accuracy = Accuracy(1e-10, 1e-14 + 1e-17 * min(count, protocol.count), int(max(budget, 5000)))
+    integral = protocol.interval.expect(at_fixed_waits, rounds.oscillation(count), accuracy)
+    table = np.maximum(integral.value, 0).reshape(shape)
+    return HeatStatistics(protocol, table, integral.error.reshape(shape), drift)
 
 
 def _permutes(protocol: Protocol) -> bool:
     """Whether the measurement only permutes the energy basis, so that its zeros are exact."""
+    if protocol.decay is not None:
+        return False
     measurement = protocol.measurement
     matrices = measurement.vectors if isinstance(measurement, Projective) else measurement.kraus
     return bool((np.count_nonzero(matrices, axis=-2) <= 1).all())
-
-
-def _sharpness(protocol: Protocol) -> float:
-    """Coherence that survives a measurement turns m times as fast; without it, peaks narrow."""
-    measurement = protocol.measurement
-    complete = (
-        isinstance(measurement, Projective) and np.bincount(measurement.outcome_of).max() == 1
-    )
-    return max(math.sqrt(protocol.count) / 2 if complete else protocol.count / 4, 1.0)

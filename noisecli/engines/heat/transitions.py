@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecli.engines.heat.protocol import Protocol
-from noisecli.quantum.repeated import (
+from noisecli.quantum.dynamics.rounds import (
     CALL_SECONDS,
     FLOPS,
     Projective,
+    after_endless_rounds,
     after_rounds,
-    dagger,
     squaring_seconds,
 )
 
@@ -38,6 +38,9 @@ class Effort:
     @classmethod
     def for_protocol(cls, protocol: Protocol) -> "Effort":
         size, measurement = len(protocol.energy.vectors), protocol.measurement
+        if protocol.decay is not None:  # Squaring of real matrices is the only method.
+            seconds = 2 * size**6 * (4 + protocol.count.bit_length()) / FLOPS + CALL_SECONDS
+            return cls(True, seconds, 16 * 10 * size**4)
         products = 4 if isinstance(measurement, Projective) else 2 * len(measurement.kraus)
         return cls.of(size, protocol.coordinates, products, protocol.count)
 
@@ -62,18 +65,14 @@ def limit_transitions(protocol: Protocol, change: np.ndarray) -> np.ndarray:
     whether some mode is fixed.
     """
     measurement, first, finals = protocol.measurement, _first(protocol), []
-    for own, increment in zip(change, measurement.increment(change), strict=True):
-        scale = np.abs(own).max() if isinstance(measurement, Projective) else 1.0
-        left, sizes, right = np.linalg.svd(increment)
-        rounding = 2e-15 * (len(sizes) + 8) * scale
-        fixed = sizes <= rounding
-        left, right = dagger(left)[fixed], dagger(right[fixed])
-        final = right @ np.linalg.solve(left @ right, left @ first)
-        finals.append(final * np.nan if (sizes[~fixed] < 100 * rounding).any() else final)
+    for one_change, increment in zip(change, measurement.increment(change), strict=True):
+        scale = np.abs(one_change).max() if isinstance(measurement, Projective) else 1.0
+        finals.append(after_endless_rounds(increment, first, scale))
     return _by_level(protocol, measurement.populations(np.array(finals)).swapaxes(-1, -2))
 
 
 def _by_level(protocol: Protocol, populations: np.ndarray) -> np.ndarray:
+    """Add up (..., d) populations into those of the (..., L) energy levels."""
     firsts = [within.start for within in protocol.energy.slices]
     return np.maximum(np.add.reduceat(populations, firsts, axis=-1), 0)
 
@@ -85,6 +84,7 @@ def _first(protocol: Protocol) -> np.ndarray:
 
 
 def _by_squaring(protocol: Protocol, change: np.ndarray) -> np.ndarray:
+    """Return the (B, L, d) final populations, by raising one round's matrix to a power."""
     final = after_rounds(
         protocol.measurement.increment(change), protocol.count - 1, _first(protocol)
     )
@@ -92,6 +92,7 @@ def _by_squaring(protocol: Protocol, change: np.ndarray) -> np.ndarray:
 
 
 def _by_steps(protocol: Protocol, change: np.ndarray) -> np.ndarray:
+    """Return the same by taking each starting level's state through the rounds one by one."""
     rows = []
     for state, within in zip(protocol.start.states, protocol.energy.slices, strict=True):
         rho = np.zeros(change.shape, complex)

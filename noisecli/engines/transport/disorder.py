@@ -68,5 +68,6 @@ class Fluctuation:
         # Slow noise turns a phase at about std. Fast noise averages out, and only dephases.
         noise_rate = 2 * min(std, std**2 * self.correlation_time) + network.dephasing.max()
         turning_rate = 2 * np.abs(network.hamiltonian).sum(axis=0).max()
+        turning_rate += abs(network.interaction) * (network.couplings != 0).sum(axis=0).max()
         fastest_rate = turning_rate + removal.max() + noise_rate
         return (1 / STEPS_PER_TIME_SCALE) / (fastest_rate or 1.0)

@@ -13,7 +13,7 @@ from scipy.linalg import expm
 
 from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.disorder import Fluctuation
-from noisecli.engines.transport.liouvillian import Liouvillian
+from noisecli.engines.transport.equations import many_body_equation
 from noisecli.engines.transport.network import Network, Source
 from noisecli.numerics.compiled import inner, kernel
 
@@ -95,12 +95,12 @@ class NoisyRuns:
         return cls(model, grid, vectors.T, np.maximum(weights, 0))
 
     @classmethod
-    def two_level(
+    def many_body(
         cls, network: Network, source: Source, noise: Fluctuation, times: np.ndarray | None
     ) -> "NoisyRuns":
-        removal = network.loss + network.sink + source.rate + 2 * source.injection
+        removal = network.removal + source.damping
         grid = _Grid.of(times, noise.step_for(network, removal))
-        liouvillian = Liouvillian.two_level(network, source)
+        liouvillian = many_body_equation(network, source)
         real, one = liouvillian.matrix(), np.eye(liouvillian.unknowns)
         transposed = np.concatenate([b.T.ravel() for b in liouvillian.blocks(np.arange(len(one)))])
         change = (0.5 + 0.5j) * one + (0.5 - 0.5j) * one[transposed]

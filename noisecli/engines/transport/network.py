@@ -27,6 +27,10 @@ class Network:
     """The rates of D[a] into the environment."""
     sink: np.ndarray
     """The rates of D[a] into the detector."""
+    interaction: float = 0.0
+    """The V of V n_i n_j on each link, where a site holds at most one excitation."""
+    fermions: bool = False
+    """Whether such excitations anticommute. If not, the sites are two-level systems."""
 
     def __post_init__(self) -> None:
         matrix = hermitian(np.asarray(self.hamiltonian, complex))
@@ -82,35 +86,24 @@ def net_currents(hamiltonian: np.ndarray, moments: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Source:
-    """A thermal bath of occupation n on some sites: rate·n·D[a†] + rate·(n + 1)·D[a].
+    """What feeds the network: gain · D[a†] + loss · D[a] on each site. All arrays are (N,)."""
 
-    Both arrays are (N,), and the rate is 0 on a site without a source. See the thesis's `eq4`.
+    gain: np.ndarray
+    loss: np.ndarray
+    damping: np.ndarray
+    """What the source adds to the rates Γ in d⟨n⟩/dt = gain − Γ⟨n⟩ + hopping.
+
+    Bosons enter at gain · (⟨n⟩ + 1), which makes it loss − gain. Where an excited site blocks the
+    source they enter at gain · (1 − ⟨n⟩), which makes it loss + gain.
     """
 
-    rate: np.ndarray
-    occupation: np.ndarray
 
-    @property
-    def injection(self) -> np.ndarray:
-        """(N,) rates of D[a†], at which excitations enter an empty site."""
-        return self.rate * self.occupation
+@dataclass(frozen=True)
+class CurrentNoise:
+    """The rate at which the variance of the sinks' count grows, at long times."""
 
-
-def boson_removal(network: Network, source: Source) -> np.ndarray:
-    """(N,) rates Γ in d⟨n⟩/dt = injection − Γ⟨n⟩ + hopping, for bosons.
-
-    A source injects at rate·n·(⟨n⟩ + 1) and takes back at rate·(n + 1)·⟨n⟩, so it adds its rate.
-    """
-    return network.removal + source.rate
-
-
-def two_level_removal(network: Network, source: Source) -> np.ndarray:
-    """(N,) rates Γ in d⟨n⟩/dt = injection − Γ⟨n⟩ + hopping, for two-level sites.
-
-    An excited site blocks injection, which goes at rate·n·(1 − ⟨n⟩). So a source adds
-    rate·(2n + 1).
-    """
-    return network.removal + source.rate + 2 * source.injection
+    value: float
+    error: float
 
 
 @dataclass(frozen=True)
@@ -131,6 +124,8 @@ class Steady:
     """An estimate of the populations' error, relative to the largest population."""
     almost_dark: bool = False
     """Whether modes that count as empty would in truth fill, too slowly to be resolved."""
+    noise: CurrentNoise | None = None
+    """Given if it was asked for."""
 
     @classmethod
     def empty(cls, size: int) -> "Steady":
@@ -142,4 +137,5 @@ class Steady:
             residual=0.0,
             error=0.0,
             population_error=0.0,
+            noise=CurrentNoise(0.0, 0.0),
         )

@@ -12,12 +12,15 @@ from noisecli.engines.transport.network import Network
 SAME = 1e-6
 """Values closer than this fraction count as equal."""
 _SEARCH_OPTIONS = {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 1000}
+_ROUGH_OPTIONS = {"ftol": 1e-10, "gtol": 1e-5, "maxiter": 200}
+"""For a value that is costly, and known to fewer digits."""
 _CONVERGED_SLOPE = 1e-4
 """Of the value's logarithm, along the directions that the bounds leave open."""
 _LINEAR_SHARE = 1e-2
 """Rates below this share of the network's own scale are searched linearly."""
 _LEAST_SHARE = 1e-7
 """Of that linear range. The search stops short of 0, where a dark state makes the value jump."""
+_DIFFERENCE_STEP = 1e-4
 _NOTHING = 1e-300
 _COST_OF_NOTHING = 700.0
 """Just above −log(_NOTHING), so that any value that arrives is better."""
@@ -140,23 +143,45 @@ class _Coordinates:
 
 
 def maximise(
-    slope_of: Callable[[Network], Slope],
+    objective: Callable[[Network], Slope | float],
     network: Network,
     space: SearchSpace,
     starts: int,
     rng: np.random.Generator,
+    precise: bool = True,
 ) -> Optimum:
-    """The highest value of `slope_of` that local searches find, from `starts` starting points.
+    """The highest value of `objective` that local searches find, from `starts` starting points.
 
     They minimise −log(value), so that their tolerances are relative however little arrives.
+    An objective that gives a plain number is differentiated by central differences.
     """
     coordinates = _Coordinates(network, space)
 
+    def tuned(x: np.ndarray) -> Network:
+        return space.tuned(network, coordinates.rates(x), coordinates.shifts(x))
+
+    def value_of(candidate: Network) -> float:
+        found = objective(candidate)
+        return found.value if isinstance(found, Slope) else found
+
+    def differences(x: np.ndarray) -> np.ndarray:
+        gradient = np.zeros(len(x))
+        for index, step in enumerate(_DIFFERENCE_STEP * np.eye(len(x))):
+            ahead, behind = (
+                np.minimum(x + step, coordinates.highest),
+                np.maximum(x - step, coordinates.lowest),
+            )
+            if width := (ahead - behind)[index]:
+                gradient[index] = (value_of(tuned(ahead)) - value_of(tuned(behind))) / width
+        return gradient
+
     def cost_and_gradient(x: np.ndarray) -> tuple[float, np.ndarray]:
-        slope = slope_of(space.tuned(network, coordinates.rates(x), coordinates.shifts(x)))
-        if not slope.value > _NOTHING:
+        found = objective(tuned(x))
+        value = found.value if isinstance(found, Slope) else found
+        if not value > _NOTHING:
             return _COST_OF_NOTHING, np.zeros_like(x)
-        return -np.log(slope.value), -coordinates.gradient(x, slope) / slope.value
+        gradient = coordinates.gradient(x, found) if isinstance(found, Slope) else differences(x)
+        return -np.log(value), -gradient / value
 
     searches = [
         minimize(
@@ -165,7 +190,7 @@ def maximise(
             jac=True,
             method="L-BFGS-B",
             bounds=coordinates.bounds,
-            options=_SEARCH_OPTIONS,
+            options=_SEARCH_OPTIONS if precise else _ROUGH_OPTIONS,
         )
         for index in range(starts)
     ]
@@ -174,7 +199,7 @@ def maximise(
 
     # A rate that stopped just short of its bound is put on it, unless the value drops there.
     best_network = space.tuned(network, coordinates.rates_down_to_bound(best.x), shifts)
-    if not slope_of(best_network).value >= value * (1 - 1e-9):
+    if not value_of(best_network) >= value * (1 - 1e-9):
         best_network = space.tuned(network, coordinates.rates(best.x), shifts)
 
     downhill = np.clip(best.x - best.jac, coordinates.lowest, coordinates.highest) - best.x

@@ -1,7 +1,7 @@
-"""One excitation, or independent bosons: both obey a closed N × N equation.
+"""One excitation, bosons, or fermions that do not interact: all obey a closed N × N equation.
 
 dX/dt = −A(X) + S, where A(X) = i[H, X] + ½{Γ + γ, X} − diag(γ X_ii). Here Γ holds the rates that
-remove an excitation and γ the dephasing. X is ρ for one excitation, and ⟨a†_j a_i⟩ for bosons.
+remove an excitation and γ the dephasing. X is ρ for one excitation, and ⟨a†_j a_i⟩ for many.
 """
 
 import math
@@ -11,15 +11,18 @@ from functools import cached_property, partial
 import numpy as np
 
 from noisecli.engines.transport.bright_subspace import BrightSubspace
-from noisecli.engines.transport.liouvillian import Liouvillian, is_sparse, to_hermitian, to_real
-from noisecli.engines.transport.network import Network, Source, Steady
+from noisecli.engines.transport.equations import single_particle_equation
+from noisecli.engines.transport.free_noise import change_by_detection
+from noisecli.engines.transport.network import CurrentNoise, Network, Source, Steady
 from noisecli.engines.transport.preconditioners import (
     RESTART,
-    incoherent_hopping,
+    IncoherentHopping,
     strongly_dephased,
 )
 from noisecli.numerics.krylov import Operator, gmres
 from noisecli.numerics.lyapunov import Lyapunov
+from noisecli.quantum.dynamics.block_lindblad import is_sparse
+from noisecli.quantum.dynamics.superoperators import to_hermitian, to_real
 
 MAX_REFINEMENTS = 12
 NEGLIGIBLE = 1e-28
@@ -55,8 +58,8 @@ class Residence:
 
     @cached_property
     def _hopping(self) -> tuple[Operator, Operator]:
-        liouvillian = Liouvillian.single(self._network, self._removal)
-        return liouvillian.apply, incoherent_hopping(liouvillian, 0)
+        liouvillian = single_particle_equation(self._network, self._removal)
+        return liouvillian.apply, IncoherentHopping(liouvillian, 0)
 
     def _by_hopping(self, source: np.ndarray, tolerance: float) -> np.ndarray:
         """For a large, sparse and strongly dephased network, at N² for each of few steps."""
@@ -83,10 +86,12 @@ class Residence:
         return self._visits @ first
 
     def _net_restarts(self, restarts: np.ndarray) -> np.ndarray:
+        """Apply the chain's matrix without making it: the restarts, less those that they cause."""
         populations = np.bincount(self._sites, restarts, len(self._removal))
         return restarts - self._rates * self._lyapunov.diagonal(populations)[self._sites]
 
     def bright_part(self, state: np.ndarray) -> np.ndarray:
+        """Remove from an (N, N) matrix what lies in dark states."""
         if self.basis is None:
             return state
         projector = self.basis @ self.basis.conj().T
@@ -110,6 +115,7 @@ class Residence:
     def _refined(
         self, solution: np.ndarray, approximate: Operator, source: np.ndarray, watched: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Correct a solution by its residual, until that no longer helps. Returns as `solve`."""
         previous = math.inf
         for _ in range(MAX_REFINEMENTS):
             correction = approximate(self.residual(solution, source))
@@ -125,10 +131,12 @@ class Residence:
         return solution, change
 
     def residual(self, solution: np.ndarray, source: np.ndarray) -> np.ndarray:
+        """Return S − A(X)."""
         half = -1j * self._hamiltonian @ solution
         return source + (half + half.conj().T) - self._decay * solution
 
     def _approximate(self, source: np.ndarray) -> np.ndarray:
+        """Add to the stay before the first dephasing jump all the stays after one."""
         solution = self._lyapunov.solve(source)
         if len(self._sites):
             restarts = self._restarts(self._rates * solution.diagonal().real[self._sites])
@@ -138,26 +146,35 @@ class Residence:
         return (solution + solution.conj().T) / 2
 
 
-def boson_steady_state(network: Network, source: Source) -> Steady:
-    """The limit from the empty network."""
-    if not source.injection.any():
+def free_steady_state(network: Network, source: Source, counting: bool = False) -> Steady:
+    """Return the limit from the empty network. With `counting`, also the noise of its current."""
+    if not source.gain.any():
         return Steady.empty(network.size)
-    residence = Residence(network, network.loss + network.sink + source.rate)
-    feed = np.diag(source.injection)
+    removal = network.removal + source.damping
+    residence = Residence(network, removal)
+    feed = np.diag(source.gain)
     moments, change = residence.solve(feed, network.sink)
     populations = np.maximum(moments.diagonal().real, 0)
-    residual = np.abs(residence.residual(moments, feed)).max() / source.injection.sum()
+    residual = np.abs(residence.residual(moments, feed)).max() / source.gain.sum()
     transmission, error = network.sink @ populations, network.sink @ change
-    if transmission + error < NEGLIGIBLE * source.injection.sum():
+    if transmission + error < NEGLIGIBLE * source.gain.sum():
         transmission = error = 0.0
+    noise = None
+    if counting:
+        detected, relative_error = change_by_detection(network, removal, moments)
+        response, response_error = residence.solve(residence.bright_part(detected), network.sink)
+        excess = 2 * network.sink @ response.diagonal().real
+        noise_error = error + 2 * network.sink @ response_error + relative_error * abs(excess)
+        noise = CurrentNoise(transmission + excess, noise_error)
     return Steady(
-        transmission,
-        populations,
-        network.currents(moments),
-        residual,
-        error,
-        change.max() / populations.max(),
-        not residence.bright.is_certain(),
+        transmission=transmission,
+        populations=populations,
+        currents=network.currents(moments),
+        residual=residual,
+        error=error,
+        population_error=change.max() / populations.max(),
+        almost_dark=not residence.bright.is_certain(),
+        noise=noise,
     )
 
 
@@ -183,7 +200,7 @@ class Transfer:
 
 def transfer(network: Network, state: np.ndarray) -> Transfer:
     """The fate of one excitation with this (N, N) density matrix: ∫ρ dt and ∫tρ dt solve A."""
-    removal = network.loss + network.sink
+    removal = network.removal
     if not removal.any():
         return Transfer(0.0, math.nan, 1.0, np.zeros(network.size), np.zeros(state.shape), 0.0, 0.0)
     residence = Residence(network, removal)

@@ -5,9 +5,13 @@ import math
 import numpy as np
 from scipy.sparse import coo_array
 
+from noisecli.engines.transport.equations import sector_hamiltonians
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.sectors import sectors_of
-from noisecli.quantum.jumps import Jump, Trajectories, Unravelling
+from noisecli.quantum.dynamics.trajectories import SectorJump, Trajectories, Unravelling
+
+_DETECTED = 0
+"""The one counter of a trajectory counts the jumps into a sink."""
 
 
 class OneExcitation:
@@ -20,57 +24,48 @@ class OneExcitation:
         taken_back: np.ndarray | float = 0.0,
         duration: float = math.inf,
     ) -> None:
-        size, jumps = network.size, []
-        for site in range(size):
-            lost = (network.loss + taken_back)[site]
-            for rate, counted in ((network.sink[site], True), (lost, False)):
-                if rate:
-                    jumps.append(Jump(_ones(rate, [0], [site], (1, size)), 1, 0, counted))
-            if rate := network.dephasing[site]:
-                jumps.append(Jump(_ones(rate, [site], [site], (size, size)), 1, 1))
+        jumps, lost = [], network.loss + taken_back
+        for site in range(network.size):
+            removal = coo_array(([1.0], ([0], [site])), shape=(1, network.size))
+            jumps += _jumps(network.sink[site], removal, 1, 0, _DETECTED)
+            jumps += _jumps(lost[site], removal, 1, 0)
+            jumps += _jumps(network.dephasing[site], removal.T @ removal, 1, 1)
         self._unravelling = Unravelling([np.zeros((1, 1)), network.hamiltonian], jumps, duration)
         weights, self._vectors = np.linalg.eigh(state)
-        self._odds = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
+        self._chances = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
 
     def run(self, rng: np.random.Generator, trials: int) -> Trajectories:
-        starts = self._vectors.T[rng.choice(len(self._odds), trials, p=self._odds)]
+        starts = self._vectors.T[rng.choice(len(self._chances), trials, p=self._chances)]
         return self._unravelling.run(rng, starts, sector=1)
 
 
 class Cycles:
-    """Follows two-level sites from the empty network for a duration, or until it is empty again.
+    """Follows many excitations from the empty network for a duration, or until it is empty again.
 
     Cycles are independent, so mean clicks over mean duration is the transmission, with no
     transient to wait out.
     """
 
     def __init__(self, network: Network, source: Source, duration: float = math.inf) -> None:
-        sectors, jumps = sectors_of(network.size), []
-        lost = network.loss + source.rate + source.injection
-        for k in range(1, network.size + 1):
-            below, size = sectors.sizes[k - 1 : k + 1]
+        sectors, jumps = sectors_of(network.size, network.fermions), []
+        lost = network.loss + source.loss
+        for count in range(1, network.size + 1):
+            shape = sectors.sizes[count - 1], sectors.sizes[count]
             for site in range(network.size):
-                low, high = sectors.lowering(k, site)
-                for rate, counted in ((network.sink[site], True), (lost[site], False)):
-                    if rate:
-                        jumps.append(Jump(_ones(rate, low, high, (below, size)), k, k - 1, counted))
-                if rate := source.injection[site]:
-                    jumps.append(Jump(_ones(rate, high, low, (size, below)), k - 1, k))
-                if rate := network.dephasing[site]:
-                    jumps.append(Jump(_ones(rate, high, high, (size, size)), k, k))
-        hamiltonians = [
-            sectors.hamiltonian(k, network.hamiltonian) for k in range(network.size + 1)
-        ]
-        self._unravelling = Unravelling(hamiltonians, jumps, duration)
+                entries = sectors.lowering(count, site)
+                lowering = coo_array((entries.signs, (entries.rows, entries.columns)), shape=shape)
+                jumps += _jumps(network.sink[site], lowering, count, count - 1, _DETECTED)
+                jumps += _jumps(lost[site], lowering, count, count - 1)
+                jumps += _jumps(source.gain[site], lowering.T, count - 1, count)
+                jumps += _jumps(network.dephasing[site], lowering.T @ lowering, count, count)
+        self._unravelling = Unravelling(sector_hamiltonians(network), jumps, duration)
 
     def run(self, rng: np.random.Generator, trials: int) -> Trajectories:
         return self._unravelling.run(rng, np.ones((trials, 1)))
 
 
-def _ones(
-    rate: float,
-    rows: np.ndarray | list[int],
-    columns: np.ndarray | list[int],
-    shape: tuple[int, int],
-) -> coo_array:
-    return coo_array((np.full(len(rows), math.sqrt(rate)), (rows, columns)), shape=shape)
+def _jumps(
+    rate: float, operator: coo_array, source: int, target: int, counter: int | None = None
+) -> list[SectorJump]:
+    """Return the jump from the sector `source` to `target`, or none if its rate is 0."""
+    return [SectorJump(math.sqrt(rate) * operator, source, target, counter)] if rate else []

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from noisecli.engines.zeno.confinement import Confinement, on_each
 from noisecli.engines.zeno.matrix_products import Products, has_table, longest_length
 from noisecli.numerics.compiled import inner, kernel
 from noisecli.probability.distributions import Discrete, Distribution
-from noisecli.quantum.magnus import GAUSS, MIXING
-from noisecli.quantum.repeated import dagger
-from noisecli.quantum.spectrum import centred
+from noisecli.quantum.dynamics.driven import StateFlow
+from noisecli.quantum.dynamics.propagators import span_by_span
+from noisecli.quantum.dynamics.superoperators import dagger
 
 _CHUNK_ENTRIES = 2**20
+_NODES_AT_ONCE = 512
 
 
 @dataclass
@@ -46,8 +47,7 @@ class Steady:
         self._frame = vectors
         if isinstance(interval, Discrete) and has_table(len(interval.values), len(vectors)):
             # A projection leaves the state in the subspace, whose own coordinates are then enough.
-            projector = system.basis @ dagger(system.basis)
-            projective = np.allclose(system.kick, projector, atol=1e-14, rtol=0)
+            projective = np.allclose(system.kick, system.projector, atol=1e-14, rtol=0)
             self._frame = system.basis if projective else np.eye(len(vectors))
             phases = np.exp(-1j * np.outer(interval.values, energies))
             waits = (vectors * phases[:, None]) @ dagger(vectors)
@@ -56,6 +56,9 @@ class Steady:
             self._tables = [single.power(longest_length(len(steps), steps.shape[1], count)), single]
 
     def advance(self, runs: Runs, rounds: int, rng: np.random.Generator) -> None:
+        """Take the runs through so many more intervals, by tables of products where
+        there are any.
+        """
         states, trials = on_each(dagger(self._frame), runs.states), len(runs.logs)
         for table in self._tables:
             blocks, rounds = divmod(rounds, table.length)
@@ -70,70 +73,63 @@ class Steady:
 
 
 class Driven:
-    """With drives: fourth-order commutator-free Magnus steps, no longer than `step`."""
+    """For a Hamiltonian with drives. `horizon` is the time that a run takes on average."""
 
-    def __init__(self, system: Confinement, interval: Distribution, step: float) -> None:
-        self.system, self.interval, self.step = system, interval, step
-        projector = system.basis @ dagger(system.basis)
-        drives = [operator for operator, _ in system.drives]
-        plain = centred(system.hamiltonian)
-        self._real = (
-            np.array([plain + system.coupling, *drives], complex),
-            system.kick.astype(complex),
-        )
-        self._ideal = (
-            projector @ np.array([plain, *drives], complex) @ projector,
-            np.eye(len(plain), dtype=complex),
-        )
+    def __init__(self, system: Confinement, interval: Distribution, horizon: float) -> None:
+        self.system, self.interval = system, interval
+        self._real = StateFlow(system.coupled, 0.0, horizon)
+        self._ideal = StateFlow(system.confined, 0.0, horizon)
+        self.error = self._real.error + self._ideal.error
 
     def advance(self, runs: Runs, rounds: int, rng: np.random.Generator) -> None:
-        chunk = max(int(_CHUNK_ENTRIES / (1 + self.interval.moment(1) / self.step)), 1)
-        for trial in range(len(runs.logs)):
-            for done in range(0, rounds, chunk):
-                self._one(runs, trial, self.interval.sample(rng, min(chunk, rounds - done)))
+        """Take the runs through so many more intervals."""
+        trials, size, basis = len(runs.logs), len(self.system.kick), self.system.basis
+        began, chunk = runs.clock, max(_CHUNK_ENTRIES // trials, 1)
+        for done in range(0, rounds, chunk):
+            waits = self.interval.sample(rng, (trials, min(chunk, rounds - done)))
+            times = np.cumsum(np.column_stack([runs.clock, waits]), axis=1)
+            for evolve in span_by_span(self._real, times, size):
+                kicked = self.system.kick @ evolve(runs.states)
+                norms = np.maximum((np.abs(kicked) ** 2).sum(axis=(1, 2)), 1e-300)
+                runs.states = kicked / np.sqrt(norms)[:, None, None]
+                runs.logs += np.log(norms)
+            runs.clock = times[:, -1]
+        runs.ideal = basis @ self._ideal.advance(dagger(basis) @ runs.ideal, began, runs.clock)
 
-    def _amplitudes(self, times: np.ndarray) -> np.ndarray:
-        """(T, 1 + drives): what multiplies each operator."""
-        return np.transpose([np.ones(len(times)), *(own(times) for _, own in self.system.drives)])
+    def escape_integrals(self, ends: np.ndarray) -> np.ndarray:
+        """Return ∫ Δ²(H − ΠHΠ) dt along the ideal evolution, from 0 to each of ascending times.
 
-    def _areas(self, start: float, lengths: np.ndarray) -> np.ndarray:
-        times = (start + np.cumsum(lengths) - lengths)[:, None] + lengths[:, None] * GAUSS
-        amplitudes = self._amplitudes(times.ravel()).reshape(len(times), 2, -1)
-        return np.ascontiguousarray(lengths[:, None, None] * (MIXING @ amplitudes))
+        A Gauss rule is applied on panels that resolve both evolutions and the ideal one's phases.
+        """
+        system = self.system
+        turns = math.ceil(np.ptp(system.inner.values) * ends[-1])
+        grids = [self._real.flow.edges, self._ideal.flow.edges, np.linspace(0, ends[-1], turns + 2)]
+        edges = np.unique(np.minimum(np.concatenate([*grids, ends]), ends[-1]))
+        nodes, weights = np.polynomial.legendre.leggauss(6)
+        times = (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel()
 
-    def _one(self, runs: Runs, trial: int, waits: np.ndarray) -> None:
-        pieces = np.maximum(np.ceil(waits / self.step), 1).astype(int)
-        areas = self._areas(runs.clock[trial], np.repeat(waits / pieces, pieces))
-        for (operators, kick), states in ((self._real, runs.states), (self._ideal, runs.ideal)):
-            kick, ends = np.ascontiguousarray(kick), np.cumsum(pieces)
-            lost = _drive(operators, kick, areas, ends, states[trial], states[:0])
-            runs.logs[trial] += lost * (states is runs.states)
-        runs.clock[trial] += waits.sum()
-
-    def escape_integrals(self, times: np.ndarray) -> np.ndarray:
-        """∫ Δ²(H − ΠHΠ) along the ideal evolution up to each time, by Simpson's rule."""
-        system, (ideal, one) = self.system, self._ideal
-        outside = one - system.basis @ dagger(system.basis)
-        pushes = outside @ np.array([system.hamiltonian, *(own for own, _ in system.drives)])
-        state, total, integrals = np.array(system.start, complex, order="C"), 0.0, []
-        most = max(_CHUNK_ENTRIES // (state.size * len(pushes)), 2)
-        for start, end in pairwise([0, *times]):
-            pairs = math.ceil((end - start) / self.step)
-            for done in range(0, pairs, most):
-                count, half = 2 * min(most, pairs - done), (end - start) / (2 * pairs)
-                trail, now = np.tile(state, (count + 1, 1, 1)), start + 2 * half * done
-                areas = self._areas(now, np.full(count, half))
-                _drive(ideal, one, areas, np.array([count]), state, trail[1:])
-                amplitudes = self._amplitudes(now + half * np.arange(count + 1))
-                pushed = np.einsum("tk,ktir->tir", amplitudes, pushes[:, None] @ trail)
-                rates = (np.abs(pushed) ** 2).sum(axis=(1, 2))
-                total += half / 3 * (rates[:-1:2] + 4 * rates[1::2] + rates[2::2]).sum()
-            integrals.append(total)
-        return np.array(integrals)
+        outside = np.eye(len(system.kick)) - system.projector
+        operators = [system.hamiltonian, *(drive.operator for drive in system.generator.drives)]
+        leaks = outside @ np.array(operators) @ system.basis
+        amplitudes = np.transpose(
+            [np.ones(len(times)), *(drive.amplitude(times) for drive in system.generator.drives)]
+        )
+        state, rates = (dagger(system.basis) @ system.start)[None], np.empty(len(times))
+        spans = span_by_span(self._ideal, np.append(0, times)[None], system.basis.shape[1])
+        for first in range(0, len(times), _NODES_AT_ONCE):
+            chunk, trail = slice(first, first + _NODES_AT_ONCE), []
+            for evolve in islice(spans, _NODES_AT_ONCE):
+                state = evolve(state)
+                trail.append(state[0])
+            leaked = np.einsum("tk,ktir->tir", amplitudes[chunk], leaks[:, None] @ np.array(trail))
+            rates[chunk] = (np.abs(leaked) ** 2).sum(axis=(1, 2))
+        by_panel = rates.reshape(-1, len(nodes)) @ weights * np.diff(edges) / 2
+        return np.cumsum(by_panel)[np.searchsorted(edges, ends) - 1]
 
 
 @inner
 def _times(matrix: np.ndarray, state: np.ndarray, out: np.ndarray) -> float:
+    """Put matrix · state into `out`, and return its squared norm."""
     norm = 0.0
     for i in range(len(matrix)):
         for r in range(state.shape[1]):
@@ -160,6 +156,9 @@ def _apply(matrix: np.ndarray, state: np.ndarray, spare: np.ndarray) -> float:
 def _wait_and_kick(
     energies: np.ndarray, kick: np.ndarray, waits: np.ndarray, states: np.ndarray, logs: np.ndarray
 ) -> None:
+    """Take (trials, d, r) states, in the energy basis, through their (trials, m) waits
+    and kicks.
+    """
     spare = states[0].copy()
     for trial in range(len(states)):
         for wait in waits[trial]:
@@ -168,41 +167,3 @@ def _wait_and_kick(
                 for r in range(states.shape[2]):
                     states[trial, i, r] *= phase
             logs[trial] += _apply(kick, states[trial], spare)
-
-
-@kernel
-def _drive(
-    operators: np.ndarray,
-    kick: np.ndarray,
-    areas: np.ndarray,
-    ends: np.ndarray,
-    state: np.ndarray,
-    trail: np.ndarray,
-) -> float:
-    """`trail`, unless it is empty, gets the state after each step."""
-    term, spare, exponent = state.copy(), state.copy(), kick.copy()
-    lost, interval, (size, rank) = 0.0, 0, state.shape
-    for step in range(len(areas)):
-        for half in range(2):
-            for i in range(size):
-                for j in range(size):
-                    exponent[i, j] = 0
-                    for k in range(len(operators)):
-                        exponent[i, j] -= 1j * areas[step, half, k] * operators[k, i, j]
-                for r in range(rank):
-                    term[i, r] = state[i, r]
-            for order in range(1, 60):
-                norm = _times(exponent, term, spare)
-                for i in range(size):
-                    for r in range(rank):
-                        term[i, r] = spare[i, r] / order
-                        state[i, r] += term[i, r]
-                if norm < 1e-32:
-                    break
-        for i in range(size if len(trail) else 0):
-            for r in range(rank):
-                trail[step, i, r] = state[i, r]
-        if step + 1 == ends[interval]:
-            lost += _apply(kick, state, spare)
-            interval += 1
-    return lost

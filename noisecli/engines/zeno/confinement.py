@@ -1,24 +1,24 @@
 """Zeno dynamics: a state held in a subspace by measurements, kicks or a strong coupling."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from noisecli.probability.distributions import Distribution
-from noisecli.quantum.repeated import Generalised, after_rounds, dagger
+from noisecli.quantum.dynamics.generator import Drive, Generator
+from noisecli.quantum.dynamics.rounds import Generalised, after_rounds
+from noisecli.quantum.dynamics.superoperators import dagger
 from noisecli.quantum.spectrum import Spectrum
 
 MAX_SQUARING = 40
-Drive = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
 
 
 @dataclass(frozen=True)
 class Confinement:
-    """Each interval evolves under `hamiltonian` + `coupling` + the drives, and ends with `kick`."""
+    """Each interval evolves under `generator` with `coupling` added to H, and ends with `kick`."""
 
-    hamiltonian: np.ndarray
+    generator: Generator
     basis: np.ndarray
     """(d, ν) orthonormal columns that span the subspace."""
     start: np.ndarray
@@ -26,16 +26,40 @@ class Confinement:
     kick: np.ndarray
     """The projector, a unitary, or the identity."""
     coupling: np.ndarray | float = 0.0
-    drives: Sequence[Drive] = field(default=())
+
+    @property
+    def hamiltonian(self) -> np.ndarray:
+        return self.generator.hamiltonian
+
+    @property
+    def projector(self) -> np.ndarray:
+        return self.basis @ dagger(self.basis)
+
+    @cached_property
+    def coupled(self) -> Generator:
+        """What acts between two kicks."""
+        return replace(self.generator, hamiltonian=self.hamiltonian + self.coupling)
+
+    @cached_property
+    def confined(self) -> Generator:
+        """The ideal Zeno evolution ΠH(t)Π, in the ν coordinates of the subspace."""
+
+        def restricted(operator: np.ndarray) -> np.ndarray:
+            return dagger(self.basis) @ operator @ self.basis
+
+        drives = [
+            Drive(restricted(operator), amplitude) for operator, amplitude in self.generator.drives
+        ]
+        return Generator(restricted(self.hamiltonian), drives, max_step=self.generator.max_step)
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return Spectrum.of(self.hamiltonian + self.coupling)
+        return Spectrum.of(self.coupled.hamiltonian)
 
     @cached_property
     def inner(self) -> Spectrum:
         """Of the Zeno Hamiltonian ΠHΠ, within the subspace."""
-        return Spectrum.of(dagger(self.basis) @ self.hamiltonian @ self.basis)
+        return Spectrum.of(self.confined.hamiltonian)
 
     def ideal(self, durations: np.ndarray) -> np.ndarray:
         """(T, d, r) states under perfect confinement, up to a phase; without drives."""
@@ -45,15 +69,13 @@ class Confinement:
         return on_each(modes, phases[:, :, None] * (dagger(modes) @ self.start))[places]
 
     def inside(self, states: np.ndarray) -> np.ndarray:
+        """Return the weight in the subspace of each of (T, d, r) states."""
         parts = on_each(dagger(self.basis), states).view(float)
         return np.einsum("tir,tir->t", parts, parts)
 
     def escape_rate(self, state: np.ndarray, time: float) -> float:
         """Δ²(H − ΠHΠ) in a state of the subspace."""
-        driven = sum(
-            operator * amplitude(np.array([time]))[0] for operator, amplitude in self.drives
-        )
-        pushed = (self.hamiltonian + driven) @ state
+        pushed = self.generator.hamiltonian_at(time) @ state
         return float((np.abs(pushed - self.basis @ (dagger(self.basis) @ pushed)) ** 2).sum())
 
     def mean_escape_rate(self, duration: float) -> float:
@@ -89,9 +111,8 @@ def mean_survival(system: Confinement, interval: Distribution, marks: np.ndarray
     change = interval.phase_change(energies[:, None] - energies)
     rho = start @ dagger(start)
     size = len(energies)
-    squaring = size <= MAX_SQUARING and marks[-1] > len(marks) * (
-        10 + size**6 / 2e4 * np.log2(marks[-1])
-    )
+    squaring_in_steps = len(marks) * (10 + size**6 / 2e4 * np.log2(marks[-1]))  # Its cost.
+    squaring = size <= MAX_SQUARING and marks[-1] > squaring_in_steps
     increment = Generalised(kick[None]).increment(change[None])[0] if squaring else None
     curve = []
     for rounds in np.diff(marks, prepend=0).tolist():
@@ -101,3 +122,9 @@ def mean_survival(system: Confinement, interval: Distribution, marks: np.ndarray
             rho = kick @ (rho + change * rho) @ dagger(kick)
         curve.append(np.trace(dagger(basis) @ rho @ basis).real)
     return np.clip(curve, 0, 1)
+
+
+def fidelity_to_mixed(ideal: np.ndarray, densities: np.ndarray) -> np.ndarray:
+    """Return the same for (T, d, r) columns A and (T, d, d) matrices σ, as Tr √(A†σA)."""
+    eigenvalues = np.linalg.eigvalsh(dagger(ideal) @ densities @ ideal)
+    return np.minimum(np.sqrt(np.maximum(eigenvalues, 0)).sum(axis=-1), 1)

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from noisecli.engines.zeno.return_probability import Decay
+from noisecli.engines.zeno.return_probability import ReturnProbability
+from noisecli.numerics.line_search import backtrack
 from noisecli.probability import multinomial
 from noisecli.probability.atoms import Atoms
 from noisecli.probability.distributions import Continuous, Distribution
@@ -14,57 +15,73 @@ _CHUNK_ENTRIES = 2**20
 
 
 def _log_sum(logs: np.ndarray) -> float:
+    """Return ln Σ e^logs without overflow."""
     return logs.max() + np.log(np.exp(logs - logs.max()).sum())
 
 
 def legendre(
     points: np.ndarray, weights: np.ndarray, target: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """I = sup over k of k·target − ln Σ w e^(k·point), and the ln of the tilted weights.
+    """Return I = sup over k of k·target − ln Σ w e^(k·point), and the ln of the tilted weights.
 
     `points` is (n, dimensions). I is infinite where no mixture of the points has that mean.
     """
-    base, mean = np.log(weights), weights @ points
-    scales = np.sqrt(weights @ (points - mean) ** 2) + 1e-7 * np.abs(mean) + 1e-300
-    _, sizes, axes = np.linalg.svd(
-        np.sqrt(weights)[:, None] * (points - mean) / scales, full_matrices=False
-    )
-    axes, offset = axes[sizes > 1e-7], (target - mean) / scales
-    if np.abs(offset - axes.T @ axes @ offset).max() > 1e-6:
-        return np.inf, base
-    moved = (points - target) / scales @ axes.T / sizes[sizes > 1e-7]
-    tilt, value = np.zeros(len(axes)), 0.0
+    log_weights, offsets = np.log(weights), _whitened_offsets(points, weights, target)
+    if offsets is None:
+        return np.inf, log_weights
+
+    def log_total(tilt: np.ndarray) -> float:
+        return _log_sum(log_weights + offsets @ tilt)
+
+    # I is minus the least `log_total`, a convex function that Newton's method descends.
+    tilt, lowest = np.zeros(offsets.shape[1]), 0.0
     for _ in range(500):
-        tilted = np.exp(base + moved @ tilt - value)
-        slope = tilted @ moved
-        bend = (moved - slope).T * tilted @ (moved - slope) + 1e-15 * np.eye(len(axes))
-        step = -np.linalg.solve(bend, slope)
-        if -slope @ step < 1e-15 * abs(value) + 1e-28:
+        tilted = np.exp(log_weights + offsets @ tilt - lowest)
+        gradient = tilted @ offsets
+        curvature = (offsets - gradient).T * tilted @ (offsets - gradient)
+        step = -np.linalg.solve(curvature + 1e-15 * np.eye(len(tilt)), gradient)
+        if -gradient @ step < 1e-15 * abs(lowest) + 1e-28:
             break
         step *= min(1, 3 * (1 + np.linalg.norm(tilt)) / np.linalg.norm(step))
-        for _ in range(200):
-            if (lower := _log_sum(base + moved @ (tilt + step))) < value:
-                break
-            step /= 2
-        else:
+        share = backtrack(lambda share: log_total(tilt + share * step) < lowest, 1e-60)  # noqa: B023
+        if share is None:
             break
-        tilt, value = tilt + step, lower
-        if value < base.min() - 1:  # Rarer than the rarest point alone.
-            return np.inf, base
-    return 0.0 - value, base + moved @ tilt - value
+        tilt = tilt + share * step
+        lowest = log_total(tilt)
+        if lowest < log_weights.min() - 1:  # Rarer than the rarest point alone.
+            return np.inf, log_weights
+    return 0.0 - lowest, log_weights + offsets @ tilt - lowest
+
+
+def _whitened_offsets(
+    points: np.ndarray, weights: np.ndarray, target: np.ndarray
+) -> np.ndarray | None:
+    """Return point − target along the principal axes in which the points vary, each of variance 1.
+
+    Returns None if the target lies off the plane that holds the points.
+    """
+    mean = weights @ points
+    scales = np.sqrt(weights @ (points - mean) ** 2) + 1e-7 * np.abs(mean) + 1e-300
+    standardised = np.sqrt(weights)[:, None] * (points - mean) / scales
+    _, widths, axes = np.linalg.svd(standardised, full_matrices=False)
+    varies = widths > 1e-7
+    axes, to_target = axes[varies], (target - mean) / scales
+    if np.abs(to_target - axes.T @ axes @ to_target).max() > 1e-6:
+        return None
+    return (points - target) / scales @ axes.T / widths[varies]
 
 
 @dataclass(frozen=True)
 class Steps:
     """The joint distribution of one step's ln q and τ."""
 
-    decay: Decay
+    decay: ReturnProbability
     interval: Distribution
     atoms: Atoms
     logs: np.ndarray
 
     @classmethod
-    def of(cls, decay: Decay, interval: Distribution, fineness: int = 1) -> "Steps":
+    def of(cls, decay: ReturnProbability, interval: Distribution, fineness: int = 1) -> "Steps":
         fastest = decay.oscillation().fastest
         atoms = Atoms.of(
             interval, 2 * np.pi / fastest if fastest else np.inf, fineness, decay.log_q
@@ -126,8 +143,9 @@ class Tail:
             totals, ratios = np.zeros((2, trials))
             step = max(_CHUNK_ENTRIES // trials, 1)
             for done in range(0, self.count, step):
-                own, ratio = self._draw(rng, (trials, min(step, self.count - done)))
-                totals, ratios = totals + own.sum(axis=1), ratios + ratio.sum(axis=1)
+                drawn_logs, drawn_ratios = self._draw(rng, (trials, min(step, self.count - done)))
+                totals += drawn_logs.sum(axis=1)
+                ratios += drawn_ratios.sum(axis=1)
         return np.exp(np.where(self._inside(totals), ratios - self.log_bound, -np.inf))
 
     def _log_density(self, tau: np.ndarray) -> np.ndarray:

@@ -7,25 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecli.engines.zeno import survival
-from noisecli.engines.zeno.return_probability import Decay
+from noisecli.engines.zeno.return_probability import ReturnProbability
 from noisecli.errors import suggest
 from noisecli.probability.densities import Uniform, waiting_time
 from noisecli.probability.distributions import Discrete, Distribution
 
-Average = Callable[[Decay, Distribution, int], survival.Logarithm]
-
-
-def log_q_series(decay: Decay, order: int) -> np.ndarray:
-    """β_k / k! for k = 1 ... order: the Taylor coefficients of ln q, from the energy's moments."""
-    term, amplitude = decay.weights.astype(complex), np.ones(order + 1, complex)
-    for k in range(1, order + 1):
-        term = term * (-1j * decay.levels / k)
-        amplitude[k] = term.sum()
-    logarithm = np.zeros(order + 1, complex)
-    for k in range(1, order + 1):
-        logarithm[k] = amplitude[k] - (np.arange(k) * logarithm[:k]) @ amplitude[k:0:-1] / k
-    return 2 * logarithm[1:].real + 0.0
+LogSurvival = Callable[[Distribution], float]
+"""ln of the survival, for any distribution of the intervals."""
 
 
 def odds(log_p: float) -> float:
@@ -33,7 +21,7 @@ def odds(log_p: float) -> float:
     return math.exp(log_p) / -math.expm1(log_p) if log_p else math.inf
 
 
-def squared_norm(decay: Decay, window: Distribution) -> float:
+def squared_norm(decay: ReturnProbability, window: Distribution) -> float:
     """‖ln q‖²: the integral over a uniform window, or the sum over discrete intervals."""
     if isinstance(window, Discrete):
         return float((decay.log_q(window.values, zeros=True) ** 2).sum())
@@ -56,6 +44,7 @@ class Family:
             raise ValueError(f"the interval has no such parameter; {suggest(self.name, known)}")
 
     def _parameters(self) -> dict[str, float]:
+        """Return each number of the distribution under the name by which it can be chosen."""
         law = self.law
         if not isinstance(law, Discrete):
             return {f.name: getattr(law, f.name) for f in dataclasses.fields(law)}  # type: ignore[arg-type]
@@ -91,53 +80,65 @@ class Family:
             return None
 
 
-def information(decay: Decay, family: Family, count: int, average: Average) -> tuple[float, float]:
-    """F = (∂P)² / (P (1 − P)) of one run's yes or no, and its relative error."""
-    law, here = family.law, average(decay, family.law, count).value
+def information(log_survival: LogSurvival, family: Family, fastest: float) -> tuple[float, float]:
+    """Return F = (∂P)² / (P (1 − P)) of one run's yes or no, and its relative error.
+
+    `fastest` is the highest frequency in the system. The derivative is a finite difference whose
+    step is quartered until Richardson's extrapolation settles.
+    """
+    law, here = family.law, log_survival(family.law)
     scales = [abs(family.value) or math.sqrt(law.moment(2))]
     if not family.name.startswith(("probabilities", "alpha")):  # The parameter is a time.
-        scales += [math.sqrt(law.variance), 1 / (decay.oscillation().fastest or math.inf)]
+        scales += [math.sqrt(law.variance), 1 / (fastest or math.inf)]
 
     def slope(step: float) -> float:
+        """A central difference of ln P, or a one-sided one at the edge of the family."""
         for offsets in ((-1, 0, 1), (0, 1, 2), (-2, -1, 0)):
-            if all(laws := [family.at(family.value + k * step) for k in offsets]):
+            laws = [family.at(family.value + offset * step) for offset in offsets]
+            if all(laws):
                 pairs = zip(offsets, laws, strict=True)
-                logs = [average(decay, own, count).value if k and own else here for k, own in pairs]
+                logs = [
+                    log_survival(moved) if offset and moved else here for offset, moved in pairs
+                ]
                 return np.gradient(logs, step, edge_order=2)[offsets.index(0)]
         return math.nan
 
     step = 1e-2 * min(filter(None, scales))
-    last, best, error = slope(step), math.nan, math.inf
+    coarser, best, error = slope(step), math.nan, math.inf
     for _ in range(8):
-        new = slope(step := step / 4)
-        if (change := abs(new - last) / 15) > 4 * error:  # Rounding has taken over.
+        step /= 4
+        finer = slope(step)
+        correction = (finer - coarser) / 15
+        if abs(correction) > 4 * error:  # Rounding has taken over.
             break
-        if change < error:
-            best, error = new + (new - last) / 15, change
+        if abs(correction) < error:
+            best, error = finer + correction, abs(correction)
         if error <= 1e-6 * abs(best):
             break
-        last = new
+        coarser = finer
     return (odds(here) * best**2, 2 * error / abs(best)) if best else (0.0, 0.0)
 
 
 class MaximumLikelihood:
     """The parameter at which the mean survival equals the share of runs that survived."""
 
-    def __init__(self, decay: Decay, family: Family, count: int, reach: float) -> None:
-        """The search covers the stretch within `reach` of the truth on which ⟨P⟩ is monotonic."""
-        here = (family.value, survival.annealed(decay, family.law, count).value)
-        table, trend = [here], 0.0
+    def __init__(self, log_survival: LogSurvival, family: Family, reach: float) -> None:
+        """Tabulate the stretch within `reach` of the truth on which ⟨P⟩ is monotonic."""
+        at_truth = log_survival(family.law)
+        table, trend = [(at_truth, family.value)], 0.0
         for side in (1, -1):
-            last = here[1]
+            previous = at_truth
             for value in family.value + side * reach * np.linspace(0, 1, 81)[1:]:
                 if (law := family.at(value)) is None:
                     break
-                log = survival.annealed(decay, law, count).value
-                trend = trend or np.sign(side * (log - last))
-                if not side * (log - last) * trend > 0:
+                log = log_survival(law)
+                rise = side * (log - previous)
+                trend = trend or np.sign(rise)
+                if not rise * trend > 0:
                     break
-                table.append((value, last := log))
-        self._values, logs = np.array(sorted(table, key=lambda row: row[1])).T
+                table.append((log, value))
+                previous = log
+        logs, self._values = np.array(sorted(table)).T
         self._survivals = np.exp(logs)
 
     def __call__(self, share: np.ndarray) -> np.ndarray:

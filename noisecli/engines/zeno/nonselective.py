@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from noisecli.engines.zeno.return_probability import Decay
+from noisecli.engines.zeno.return_probability import CoherentReturn
 from noisecli.probability.distributions import Distribution
-from noisecli.quantum.repeated import CALL_SECONDS, Projective, after_rounds, squaring_seconds
+from noisecli.quantum.dynamics.rounds import (
+    CALL_SECONDS,
+    Projective,
+    after_rounds,
+    squaring_seconds,
+)
 
 
-def unread_survival(decay: Decay, interval: Distribution, count: int) -> float:
+def unread_survival(decay: CoherentReturn, interval: Distribution, count: int) -> float:
     """⟨ψ|ρ|ψ⟩ after m rounds of ρ → ΠρΠ + (1 − Π)ρ(1 − Π), always with the exact dynamics."""
     # The state never leaves the span of its projections on the levels, where it is real.
     state = np.sqrt(decay.weights)

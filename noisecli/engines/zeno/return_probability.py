@@ -1,6 +1,7 @@
 """The probability q(τ) = |⟨ψ|e^(−iHτ)|ψ⟩|² that one measurement finds the initial state."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ TINY = 1e-300
 
 
 def _origin(hamiltonian: np.ndarray, state: np.ndarray) -> float:
+    """Return the energy of the state's largest component, from which the others are measured."""
     return hamiltonian.diagonal().real[np.abs(state).argmax()]
 
 
@@ -28,8 +30,41 @@ def energy_spread(hamiltonian: np.ndarray, state: np.ndarray) -> float:
     return 0.0 if (np.abs(rest) <= 4 * _EPSILON * rounding).all() else float(np.linalg.norm(rest))
 
 
+class ReturnProbability(ABC):
+    """q(τ), for tests after which a survivor is back in the initial state, so that P = Π q(τ_j)."""
+
+    @property
+    @abstractmethod
+    def terms(self) -> int:
+        """How many exponentials one value of q takes."""
+
+    @abstractmethod
+    def oscillation(self, power: int = 1) -> Oscillation:
+        """Say how q^power varies with τ."""
+
+    @abstractmethod
+    def log_q(self, tau: np.ndarray, zeros: bool = False) -> np.ndarray:
+        """Return ln q(τ). With `zeros`, a q that only rounding tells from 0 gives −inf."""
+
+    @abstractmethod
+    def log_q_series(self, order: int) -> np.ndarray:
+        """Return the Taylor coefficients of ln q, of τ¹ to τ^order."""
+
+
+def logarithm_of_series(coefficients: np.ndarray) -> np.ndarray:
+    """Return the Taylor coefficients of ln a(τ), given those of a(τ), where a(0) = 1.
+
+    They follow one by one from a′ = a · (ln a)′.
+    """
+    logarithm = np.zeros_like(coefficients)
+    for k in range(1, len(coefficients)):
+        lower_orders = (np.arange(k) * logarithm[:k]) @ coefficients[k:0:-1]
+        logarithm[k] = coefficients[k] - lower_orders / k
+    return logarithm
+
+
 @dataclass(frozen=True)
-class Decay:
+class CoherentReturn(ReturnProbability):
     """The levels that the state populates, measured from its mean energy, and their weights."""
 
     levels: np.ndarray
@@ -41,7 +76,9 @@ class Decay:
     """The rounding error of the levels; infinite if it spoils even their spread."""
 
     @classmethod
-    def of(cls, hamiltonian: np.ndarray, state: np.ndarray, quadratic: bool = False) -> "Decay":
+    def of(
+        cls, hamiltonian: np.ndarray, state: np.ndarray, quadratic: bool = False
+    ) -> "CoherentReturn":
         """For a (d, d) Hamiltonian and (d,) amplitudes."""
         hamiltonian, state = hermitian(hamiltonian), normalised(state)
         if len(state) != len(hamiltonian):
@@ -60,8 +97,16 @@ class Decay:
         return cls(levels[kept], weights[kept], spread, quadratic, blur)
 
     @property
-    def zeno_time(self) -> float:
-        return 1 / self.spread if self.spread else math.inf
+    def terms(self) -> int:
+        return len(self.levels)
+
+    def log_q_series(self, order: int) -> np.ndarray:
+        """These are the β_k / k! of the thesis, and come from the moments of the energy."""
+        term, amplitude = self.weights.astype(complex), np.ones(order + 1, complex)
+        for k in range(1, order + 1):
+            term = term * (-1j * self.levels / k)
+            amplitude[k] = term.sum()
+        return 2 * logarithm_of_series(amplitude)[1:].real + 0.0  # Adding 0 turns −0 into 0.
 
     def oscillation(self, power: int = 1) -> Oscillation:
         """How q^power varies with τ. Its peaks are about 1 / (ΔH √power) wide."""
@@ -82,6 +127,7 @@ class Decay:
         return np.concatenate(parts).reshape(tau.shape)
 
     def _log_q(self, tau: np.ndarray, zeros: bool) -> np.ndarray:
+        """Return 2 ln |Σ w e^(−iEτ)| for a flat array of times."""
         phases = np.outer(tau, self.levels)
         real, imaginary = np.cos(phases) @ self.weights, np.sin(phases) @ self.weights
         # Measured from the amplitude's own phase, 1 − |amplitude| is a sum of positive terms.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecli.engines.zeno.return_probability import TINY, Decay
+from noisecli.engines.zeno.return_probability import TINY, ReturnProbability
 from noisecli.numerics.quadrature import Accuracy
 from noisecli.probability.distributions import Discrete, Distribution
 from noisecli.probability.multinomial import totals
@@ -19,11 +19,18 @@ class Logarithm:
 
     value: float
     error: float = 0.0
+    negligible: float = 0.0
+    """An error that is no cause for a warning, however near to 0 the value is."""
+
+    @property
+    def probability(self) -> float:
+        return 0.0 if math.isnan(self.value) else math.exp(self.value)
 
     def doubts(self, name: str) -> list[str]:
+        """Warn if the result of this name underflowed or did not converge."""
         if math.isnan(self.value):
             return [f"{name} is below 1e-300, and log_{name} could not be computed"]
-        if not self.error > 1e-7 * abs(self.value):
+        if not self.error > max(1e-7 * abs(self.value), self.negligible):
             return []
         return [
             f"the average over intervals did not converge: log_{name} = {self.value:.8g} "
@@ -31,7 +38,7 @@ class Logarithm:
         ]
 
 
-def typical(decay: Decay, interval: Distribution, count: float) -> Logarithm:
+def typical(decay: ReturnProbability, interval: Distribution, count: float) -> Logarithm:
     """ln P* = m E[ln q(τ)], the value that one long run most probably gives."""
     zeros = isinstance(interval, Discrete)
     mean = interval.expect(
@@ -40,13 +47,13 @@ def typical(decay: Decay, interval: Distribution, count: float) -> Logarithm:
     return Logarithm(count * mean.value[0], count * mean.error[0])
 
 
-def annealed(decay: Decay, interval: Distribution, count: int) -> Logarithm:
+def annealed(decay: ReturnProbability, interval: Distribution, count: int) -> Logarithm:
     """ln ⟨P⟩ = m ln E[q(τ)], with a new interval before every measurement."""
     single = quenched(decay, interval, 1)
     return Logarithm(count * single.value, count * single.error)
 
 
-def quenched(decay: Decay, interval: Distribution, count: int) -> Logarithm:
+def quenched(decay: ReturnProbability, interval: Distribution, count: int) -> Logarithm:
     """ln E[q(τ)^m], with one interval kept for a whole run. NaN if that integral underflows."""
     if isinstance(interval, Discrete):
         logs = count * decay.log_q(interval.values, zeros=True)
@@ -67,7 +74,9 @@ def quenched(decay: Decay, interval: Distribution, count: int) -> Logarithm:
     return Logarithm(math.log(kept), mean.error[0] / kept) if kept > TINY else Logarithm(math.nan)
 
 
-def quenched_curve(decay: Decay, interval: Distribution, marks: np.ndarray) -> np.ndarray:
+def quenched_curve(
+    decay: ReturnProbability, interval: Distribution, marks: np.ndarray
+) -> np.ndarray:
     """E[q^m] for each m, to about six digits."""
     zeros = isinstance(interval, Discrete)
     budget = min(_accuracy(decay).budget, 20_000_000 // len(marks))
@@ -79,7 +88,11 @@ def quenched_curve(decay: Decay, interval: Distribution, marks: np.ndarray) -> n
 
 
 def sample_log_survival(
-    decay: Decay, interval: Distribution, count: int, rng: np.random.Generator, trials: int
+    decay: ReturnProbability,
+    interval: Distribution,
+    count: int,
+    rng: np.random.Generator,
+    trials: int,
 ) -> np.ndarray:
     """ln P of `trials` runs, each with its own sequence of intervals."""
     if isinstance(interval, Discrete) and len(interval.values) <= count:
@@ -93,5 +106,6 @@ def sample_log_survival(
     return total
 
 
-def _accuracy(decay: Decay) -> Accuracy:
-    return Accuracy(budget=min(4_000_000, 40_000_000 // len(decay.levels)))
+def _accuracy(decay: ReturnProbability) -> Accuracy:
+    """Allow fewer evaluations of a q that takes more work."""
+    return Accuracy(budget=min(4_000_000, 40_000_000 // decay.terms))

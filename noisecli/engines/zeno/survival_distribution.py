@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecli.engines.zeno.return_probability import Decay
+from noisecli.engines.zeno.return_probability import ReturnProbability
 from noisecli.numerics.quadrature import Accuracy
 from noisecli.probability import multinomial
 from noisecli.probability.distributions import Discrete, Distribution
@@ -24,7 +24,7 @@ class Bins:
     std: float
 
     @classmethod
-    def of(cls, decay: Decay, interval: Distribution, count: int, bins: int) -> "Bins":
+    def of(cls, decay: ReturnProbability, interval: Distribution, count: int, bins: int) -> "Bins":
         def average(function: Callable[[np.ndarray], np.ndarray]) -> float:
             accuracy = Accuracy(1e-8, budget=400_000)
             return interval.expect(
@@ -57,7 +57,7 @@ class Bins:
 
 
 def exact_distribution(
-    decay: Decay, interval: Discrete, count: int, bins: Bins
+    decay: ReturnProbability, interval: Discrete, count: int, bins: Bins
 ) -> dict[str, np.ndarray]:
     """By listing how often each interval occurs, or with too many ways by a fine convolution."""
     logs = decay.log_q(interval.values, zeros=True)

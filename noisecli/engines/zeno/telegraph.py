@@ -9,6 +9,9 @@ from scipy.linalg import expm
 
 from noisecli.engines.zeno.renewal_field import Curves
 from noisecli.numerics.compiled import kernel
+from noisecli.quantum.dynamics.generator import Generator
+from noisecli.quantum.dynamics.squaring import by_squaring
+from noisecli.quantum.dynamics.superoperators import to_vectors
 from noisecli.quantum.spectrum import centred
 
 MAX_SECOND_MOMENT = 5
@@ -16,8 +19,7 @@ MAX_SECOND_MOMENT = 5
 
 
 def _liouvillian(hamiltonian: np.ndarray) -> np.ndarray:
-    one = np.eye(len(hamiltonian))
-    return -1j * (np.kron(hamiltonian, one) - np.kron(one, hamiltonian.T))
+    return Generator(hamiltonian).liouvillian()
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,11 @@ class Telegraph:
             one = np.eye(len(state))
             state = np.kron(state, state)
             blocks = [np.kron(h, one) + np.kron(one, h) for h in blocks]
-        generator = np.kron([[-1, 1], [1, -1]], np.eye(len(state) ** 2)) / self.switch_time + 0j
+        generator = np.kron([[-1, 1], [1, -1]], np.eye(len(state) ** 2)) / self.switch_time
         for value, hamiltonian in enumerate(blocks):
             generator += np.kron(np.diag(np.arange(2) == value), _liouvillian(hamiltonian))
-        ends = np.kron(np.eye(2), np.outer(state, state.conj()).reshape(-1, 1))
-        return (ends.conj().T @ expm(generator * interval) @ ends).real
+        ends = np.kron(np.eye(2), to_vectors(np.outer(state, state.conj()))[:, None])
+        return ends.T @ expm(generator * interval) @ ends
 
     def curves(self, interval: float, marks: np.ndarray) -> Curves:
         """The standard deviations are NaN above MAX_SECOND_MOMENT levels."""
@@ -65,8 +67,9 @@ class Telegraph:
         generator = np.block(
             [[free, kick], [kick, free - 2 / self.switch_time * np.eye(len(free))]]
         )
-        rho = np.r_[np.outer(self.state, self.state.conj()).ravel(), np.zeros(len(free))]
-        return np.array([(rho.conj() @ expm(generator * t) @ rho).real for t in times])
+        start = np.zeros(len(generator))
+        start[: len(free)] = to_vectors(np.outer(self.state, self.state.conj()))
+        return start @ by_squaring(generator, np.tile(start[:, None], len(times)), times)
 
     def sample(
         self, rng: np.random.Generator, field: np.ndarray, waits: np.ndarray, measured: bool

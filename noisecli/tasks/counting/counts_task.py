@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from noisecli.probability.outcomes import distinct
 from noisecli.probability.pair_counts import bootstrap
 from noisecli.probability.rare_pairs import JointDraws, cautious_limits
-from noisecli.quantum.two_point import distinct
 from noisecli.runner.task import Cost, Findings, Progress, Quantity, Review, Task
 from noisecli.store.result import Result
 from noisecli.tasks.counting.settings import TallySettings

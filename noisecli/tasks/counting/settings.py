@@ -5,7 +5,6 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, PrivateAttr, ValidationInfo, model_validator
 
-from noisecli.numerics.matrix_checks import square
 from noisecli.probability.pair_counts import Tally
 from noisecli.scenario.fields import (
     Integer,
@@ -17,26 +16,18 @@ from noisecli.scenario.fields import (
     scope_of,
     within,
 )
-from noisecli.scenario.operators import RealSquare, require_size
+from noisecli.scenario.operators import ConfusionMatrix, require_size
 from noisecli.scenario.settings import Settings
 from noisecli.tasks.counting.data import PairsData
 
 
-def _confusion(matrix: np.ndarray) -> np.ndarray:
-    if square(matrix).min() < 0 or np.abs(matrix.sum(axis=0) - 1).max() > 1e-3:
-        rows = (
-            "; its rows do, so transpose it" if np.abs(matrix.sum(axis=1) - 1).max() <= 1e-3 else ""
-        )
-        raise ValueError(
-            "[i, j] is P(read i | true j), so each column must be "
-            f"probabilities that sum to 1{rows}"
-        )
+def _invertible(matrix: np.ndarray) -> np.ndarray:
     if np.linalg.cond(matrix) > 1e6:
         raise ValueError("this readout cannot tell the outcomes apart, so it cannot be undone")
-    return matrix / matrix.sum(axis=0)
+    return matrix
 
 
-Confusion = Annotated[RealSquare, AfterValidator(_confusion)]
+Confusion = Annotated[ConfusionMatrix, AfterValidator(_invertible)]
 
 
 class Readout(Section):

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from noisecli.engines.entropy.channels import Channel
 from noisecli.engines.entropy.production import Process
 from noisecli.engines.entropy.reconstruction import (
     MOMENT_METHODS,
@@ -17,16 +16,18 @@ from noisecli.engines.entropy.reconstruction import (
     reconstruct,
 )
 from noisecli.probability.moments import Moments
-from noisecli.quantum.two_point import (
+from noisecli.probability.outcomes import (
     Outcomes,
     convolved,
     convolved_moments,
 )
+from noisecli.quantum.dynamics.propagators import Effort
 from noisecli.report.curves import by_point
 from noisecli.report.distributions import draw_with_distribution
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Review, Task
 from noisecli.store.result import Result
 from noisecli.tasks.entropy.reconstruct_settings import ReconstructSettings
+from noisecli.tasks.entropy.settings import accuracy_warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,27 +78,23 @@ class Reconstruct(Task[ReconstructSettings]):
     )
 
     @cached_property
-    def built(self) -> tuple[Channel, list[str]]:
-        return self.settings.channel.build() if self.settings.channel else (Channel([]), [])
-
-    @cached_property
     def process(self) -> Process:
-        return self.settings.process(self.built[0])
+        return self.settings.process()
 
     @cached_property
     def initial(self) -> np.ndarray:
-        return self.process.first.gather(self.process.weights)
+        return self.process.first.gather(self.process.start.weights)
 
     @cached_property
     def conditional(self) -> np.ndarray:
-        process = self.process
-        table = process.last.gather(process.first.gather(process.transitions).T).T
+        """p(k | m), from each first outcome to each last one."""
+        table = self.process.by_outcome(self.process.transitions)
         return table / table.sum(axis=1, keepdims=True)
 
     @cached_property
     def parts(self) -> list[Part]:
         labels = np.unravel_index(np.arange(self.settings.size), self.settings.part_sizes)
-        return [Part(own, self.initial) for own in labels]
+        return [Part(of_part, self.initial) for of_part in labels]
 
     @cached_property
     def node_sets(self) -> list[list[np.ndarray]]:
@@ -112,19 +109,14 @@ class Reconstruct(Task[ReconstructSettings]):
     @cached_property
     def states(self) -> np.ndarray:
         """The initial state, each part's for the direct fit, and each part's for the moments."""
-        sets = zip(*self.node_sets, strict=True)
-        return np.vstack(
-            [
-                self.initial,
-                *(
-                    part.prepared(nodes)[0]
-                    for own in sets
-                    for part, nodes in zip(self.parts, own, strict=True)
-                ),
-            ]
-        )
+        states = [self.initial]
+        for nodes_of_parts in zip(*self.node_sets, strict=True):
+            for part, nodes in zip(self.parts, nodes_of_parts, strict=True):
+                states.append(part.prepared(nodes)[0])
+        return np.vstack(states)
 
     def _invert(self, occupations: np.ndarray) -> list[Reconstruction]:
+        """Reconstruct each part from the final occupations of all the `states`."""
         rest = occupations[1:].reshape(
             len(self.node_sets[0]), len(self.parts), -1, occupations.shape[1]
         )
@@ -157,14 +149,14 @@ class Reconstruct(Task[ReconstructSettings]):
         for end in PROBABILITY_METHODS:
             parts = [
                 Outcomes.of(
-                    np.r_[plain.values, sigma[own.pairs]],
-                    np.r_[0 * plain.values, own.probabilities[end]],
+                    np.concatenate([plain.values, sigma[part.pairs]]),
+                    np.concatenate([np.zeros(len(plain.values)), part.probabilities[end]]),
                 )
-                for plain, own, sigma in zip(self.plain, found, sigmas, strict=True)
+                for plain, part, sigma in zip(self.plain, found, sigmas, strict=True)
             ]
             results[f"probabilities_reconstructed{end}"] = self._convolved(parts).probabilities
         for end in MOMENT_METHODS:
-            moments = [own.moments[end] for own in found]
+            moments = [part.moments[end] for part in found]
             results[f"moments_reconstructed{end}"] = convolved_moments(moments)
             results[f"subsystem_moments_reconstructed{end}"] = np.array(moments)
         return results | {"sigma_mean_reconstructed": results["moments_reconstructed"][0]}
@@ -204,15 +196,15 @@ class Reconstruct(Task[ReconstructSettings]):
         }
 
     def cost(self) -> Cost:
-        memory, seconds, _ = (
-            self.settings.channel.cost() if self.settings.channel else (0.0, 0.0, 0.0)
-        )
+        effort = self.settings.channel.effort() if self.settings.channel else Effort.total([])
         trial = sum(2e-3 + 1e-4 * size**2 for size in self.settings.part_sizes)
-        return Cost(memory + 1e8, seconds + trial, trial, 150.0 * self.settings.size**2)
+        return Cost(
+            effort.memory + 1e8, effort.seconds + trial, trial, 150.0 * self.settings.size**2
+        )
 
     def exact(self, progress: Progress) -> Findings:
         settings = self.settings
-        nodes = np.r_[0, np.concatenate([own[0] for own in self.node_sets])]
+        nodes = np.concatenate([[0], *(direct for direct, *_ in self.node_sets)])
         values: dict[str, Any] = {
             "prepared": self.states[: len(nodes)],
             "node": nodes,
@@ -220,13 +212,13 @@ class Reconstruct(Task[ReconstructSettings]):
         }
         if settings.channel is None and settings.data is None:
             return Findings(values)
-        results, warnings = self._results(self.plain), list(self.built[1])
+        results, warnings = self._results(self.plain), accuracy_warnings(self.process.channel)
         support = self._convolved(
-            [Outcomes(own.values, own.probabilities[""]) for own in self.plain]
+            [Outcomes(part.values, part.probabilities[""]) for part in self.plain]
         )
         values |= {
             "sigma_values": support.values,
-            "condition_number": max(own.condition for own in self.plain),
+            "condition_number": max(part.condition for part in self.plain),
         }
         if settings.data is None:
             moments = self.truth.moments(settings.orders)
@@ -234,7 +226,7 @@ class Reconstruct(Task[ReconstructSettings]):
                 "sigma_mean": moments[0],
                 "sigma_probabilities": self.truth.probabilities,
                 "sigma_moments": moments,
-                "subsystem_moments": [own.moments(settings.orders) for own in self.true_parts],
+                "subsystem_moments": [part.moments(settings.orders) for part in self.true_parts],
             }
             if not self.process.unital:
                 warnings.append(
@@ -245,21 +237,13 @@ class Reconstruct(Task[ReconstructSettings]):
                 name: math.sqrt(square) for name, square in self._squares(results).items()
             }
         if not values["condition_number"] < MAX_CONDITION:
-            most = max(len(own.values) for own in self.plain)
+            most = max(len(part.values) for part in self.plain)
             warnings.append(
                 f"these nodes do not determine the probabilities of all {most} values, though low "
                 "moments may be right; use more nodes, or `target: local`"
             )
         if settings._measured is not None and not settings._counted:
-            exact = (
-                np.allclose(settings._measured.round(n), settings._measured, 1e-15, 0)
-                for n in range(16)
-            )
-            error = (
-                values["condition_number"]
-                * 0.5
-                * 10.0 ** -next((n for n, own in enumerate(exact) if own), 16)
-            )
+            error = values["condition_number"] * 0.5 * 10.0 ** -_decimals(settings._measured)
             if error > 1e-4:
                 warnings.append(
                     "rounding in the occupations' last digit alone may change a probability by "
@@ -289,9 +273,10 @@ class Reconstruct(Task[ReconstructSettings]):
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
         if "probability_rmse" not in moments:  # Resampled data, whose scatter is the error.
             return {
-                f"{name}_se": Estimate(np.sqrt(own.variance), None) for name, own in moments.items()
+                f"{name}_se": Estimate(np.sqrt(of_trials.variance), None)
+                for name, of_trials in moments.items()
             }
-        means = {name: Estimate.mean(own) for name, own in moments.items()}
+        means = {name: Estimate.mean(of_trials) for name, of_trials in moments.items()}
         return {name: mean.root() if "rmse" in name else mean for name, mean in means.items()}
 
     def review(self, result: Result) -> Review:
@@ -299,7 +284,8 @@ class Reconstruct(Task[ReconstructSettings]):
             return Review()
         states = by_point(result, "prepared")
         notes = [
-            f"Prepare these populations; `noisecli export {result.path} prepared` has every digit."
+            f"Prepare these populations; `noisecli export {result.path or 'STORE'} prepared` has "
+            f"every digit."
         ]
         if len(states) == 1 and states.shape[2] <= MAX_PRINTED:
             notes += [
@@ -326,6 +312,12 @@ class Reconstruct(Task[ReconstructSettings]):
             "RMSE of the moments": tuple(f"moment_rmse{end}" for end in MOMENT_METHODS),
         }
         draw_with_distribution(figure, result, panels, stems, "entropy production σ")
+
+
+def _decimals(numbers: np.ndarray) -> int:
+    """Return with how many decimals these numbers were written, or 16 if with all."""
+    enough = (count for count in range(16) if np.allclose(numbers.round(count), numbers, 1e-15, 0))
+    return next(enough, 16)
 
 
 TASK = Reconstruct

@@ -6,19 +6,13 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from noisecli.engines.entropy.channels import (
-    MAX_PIECES,
-    Channel,
-    Evolution,
-    KrausStage,
-    LindbladStage,
-    Stage,
-    merged,
-)
-from noisecli.engines.entropy.production import EMPTY, Observable, Process
+from noisecli.engines.entropy.production import EMPTY, Process
+from noisecli.quantum.dynamics.channel import Channel, Part
+from noisecli.quantum.dynamics.kraus import KrausStage
+from noisecli.quantum.dynamics.propagators import Effort, Evolution
 from noisecli.quantum.spectrum import BLURRED, Spectrum, centred
 from noisecli.quantum.states import thermal_log_weights
-from noisecli.scenario.drives import DriveTerm
+from noisecli.quantum.two_point import Mixture, Observable
 from noisecli.scenario.fields import (
     IS_TIME,
     Count,
@@ -26,15 +20,23 @@ from noisecli.scenario.fields import (
     Integer,
     NonNegative,
     Problem,
-    Rate,
     Section,
     at,
     default,
     scope_of,
     within,
 )
+from noisecli.scenario.generators import (
+    DriveTerm,
+    JumpTerm,
+    count_baths,
+    generator_of,
+    require_defined,
+    require_sizes,
+    step_warnings,
+)
 from noisecli.scenario.lists import Some
-from noisecli.scenario.operators import Hermitian, Kraus, Operator, Unitary, require_size
+from noisecli.scenario.operators import Hermitian, Kraus, Unitary, require_size
 from noisecli.scenario.settings import Settings
 from noisecli.scenario.states import State
 
@@ -45,11 +47,6 @@ class EntropySystem(Section):
     state: State
 
 
-class JumpOperator(Section):
-    operator: Operator
-    rate: Rate = default("1")
-
-
 class ChannelStep(Section):
     """A `unitary`, `kraus`, or a `duration` under a `hamiltonian`, `drives` and `jumps`."""
 
@@ -57,10 +54,11 @@ class ChannelStep(Section):
     kraus: Kraus | None = None
     hamiltonian: Hermitian | None = None
     drives: list[DriveTerm] = []  # noqa: RUF012 (pydantic copies it)
-    jumps: list[JumpOperator] = []  # noqa: RUF012
+    jumps: list[JumpTerm] = []  # noqa: RUF012
     duration: Annotated[NonNegative, IS_TIME] | None = None
     max_step: Duration | None = None
-    """With drives: the longest time step."""
+    """With drives: the longest time step. Give it if a pulse lasts under 1/10,000 of the duration.
+    """
 
     def _kinds(self) -> list[bool]:
         timed = self.hamiltonian is not None or bool(self.jumps or self.drives)
@@ -76,16 +74,7 @@ class ChannelStep(Section):
             raise Problem(
                 "this key is required" if kinds[0] else "only an equation has one", "duration"
             )
-        if self.drives and (self.duration or 0) > (self.max_step or math.inf) * MAX_PIECES / 2:
-            raise Problem(
-                f"this needs over {MAX_PIECES // 2} steps; give a short "
-                "pulse one of `steps` to itself",
-                "max_step",
-            )
-        for name in ("jumps", "drives"):
-            for index, term in enumerate(getattr(self, name)):
-                with at(name, index, "operator"):
-                    require_size(term.operator, self.size, "the channel's other operators")
+        require_sizes(self, self.size, "the channel's other operators")
         return self
 
     @property
@@ -97,19 +86,15 @@ class ChannelStep(Section):
             if m is not None
         )
 
-    def part(self, start: float) -> KrausStage | Evolution:
+    def part(self, start: float, first_bath: int) -> Part:
+        """Describe this step, which begins at the time `start`."""
         if self.unitary is not None:
             return KrausStage(self.unitary[None])
         if self.kraus is not None:
             return KrausStage(self.kraus)
-        return Evolution(
-            np.zeros((self.size,) * 2) if self.hamiltonian is None else self.hamiltonian,
-            [math.sqrt(jump.rate) * jump.operator for jump in self.jumps if jump.rate],
-            self.duration or 0.0,
-            [(drive.operator, drive.amplitude) for drive in self.drives],
-            start,
-            self.max_step or math.inf,
-        )
+        hamiltonian = np.zeros((self.size,) * 2) if self.hamiltonian is None else self.hamiltonian
+        generator = generator_of(hamiltonian, self.drives, self.jumps, self.max_step, first_bath)
+        return Evolution(generator, self.duration or 0.0, start)
 
 
 class EntropyChannel(ChannelStep):
@@ -121,59 +106,55 @@ class EntropyChannel(ChannelStep):
 
     @model_validator(mode="after")
     def _steps_fit(self) -> Self:
-        steps: list[ChannelStep] = self.steps or [self]
-        for index, (step, part) in enumerate(zip(steps, self.parts(), strict=True)):
+        start = 0.0
+        for index, step in enumerate(self.all_steps):
             with at(*(("steps", index) if self.steps else ())):
                 if step.size != self.size:
                     raise ValueError(
                         f"this step acts on {step.size} levels, the first on {self.size}"
                     )
-                with at("drives"):
-                    _ = isinstance(part, Evolution) and part.first_count
+                require_defined(step.drives, start, start + (step.duration or 0))
+            start += step.duration or 0
         return self
+
+    @property
+    def all_steps(self) -> list[ChannelStep]:
+        return self.steps or [self]
 
     @property
     def size(self) -> int:
         return self.steps[0].size if self.steps else super().size
 
-    def parts(self) -> list[KrausStage | Evolution]:
-        steps = self.steps or [self]
-        starts = np.cumsum([0, *(step.duration or 0 for step in steps)])
-        return [step.part(start) for step, start in zip(steps, starts, strict=False)]
+    @property
+    def baths(self) -> int:
+        """The number of thermal baths in all steps."""
+        return sum(count_baths(step.jumps) for step in self.all_steps)
 
-    def build(self) -> tuple[Channel, list[str]]:
-        """The channel, and warnings about its accuracy."""
-        stages: list[Stage] = []
-        warnings = []
-        for part in self.parts():
-            own, error = part.stages() if isinstance(part, Evolution) else ([part], 0.0)
-            stages += own
-            if not error < 1e-6:
-                warnings.append(
-                    f"the time steps did not converge, and may be off by {error:.1g}; put a "
-                    "jump of an amplitude between `steps`"
-                )
-            if (
-                isinstance(part, Evolution)
-                and np.abs(centred(part.hamiltonian)).max() * part.duration > 3e8
-            ):
-                warnings.append(BLURRED)
-        return Channel(merged(stages)), warnings
+    def parts(self) -> list[Part]:
+        """Describe each step. Time, and the numbers of the baths, run on from one to the next."""
+        parts, start, first_bath = [], 0.0, 0
+        for step in self.all_steps:
+            parts.append(step.part(start, first_bath))
+            start += step.duration or 0
+            first_bath += count_baths(step.jumps)
+        return parts
 
-    def cost(self) -> tuple[float, float, float]:
-        """Bytes, the seconds of all transitions, and the seconds of a trajectory."""
+    def effort(self) -> Effort:
+        """Predict the cost of all transitions, and of one trajectory."""
         size = self.size
-        memory, seconds, trial = 400.0 * size**2, 1e-8 * size**3, 1e-6 + 1e-9 * size**2
-        for part in (part for part in self.parts() if isinstance(part, Evolution)):
-            pieces = 16 * part.first_count if part.drives else 1
-            seconds += pieces * (3e-4 + 2e-9 * size**3)
-            if part.jumps:
-                equation = LindbladStage(part.hamiltonian, part.jumps, part.duration / pieces)
-                rate = sum((np.abs(jump) ** 2).sum() for jump in part.jumps) / size
-                memory += equation.memory + 600.0 * size**2 * pieces
-                seconds += equation.seconds * pieces
-                trial += (pieces + rate * part.duration) * (1e-6 + 4e-8 * size**2)
-        return memory, seconds, trial
+        efforts = [Effort(400.0 * size**2, 1e-8 * size**3, 1e-6 + 1e-9 * size**2)]
+        efforts += [part.effort() for part in self.parts() if isinstance(part, Evolution)]
+        return Effort.total(efforts)
+
+
+def accuracy_warnings(channel: Channel) -> list[str]:
+    """Warn if the time steps or rounding may have spoiled a channel's evolution."""
+    phases = [
+        np.abs(centred(part.generator.hamiltonian)).max() * part.duration
+        for part in channel.parts
+        if isinstance(part, Evolution)
+    ]
+    return step_warnings(channel.error) + ([BLURRED] if max(phases, default=0) > 3e8 else [])
 
 
 class Measured(Section):
@@ -225,7 +206,7 @@ class EntropySettings(Settings):
             with at("measurement", name):
                 _ = given and given.matrices(self.dimensions)
         if self.channel and self.system.state.thermal is not None:
-            first_step = (self.channel.steps or [self.channel])[0]
+            first_step = self.channel.all_steps[0]
             if any(drive.is_on_at_start(first_step.duration or 0) for drive in first_step.drives):
                 scope_of(info).warn(
                     "`thermal` is the Gibbs state of `hamiltonian` alone, although a drive is "
@@ -245,7 +226,7 @@ class EntropySettings(Settings):
 
     @property
     def _hamiltonian(self) -> np.ndarray | None:
-        first = self.channel and (self.channel.steps or [self.channel])[0]
+        first = self.channel and self.channel.all_steps[0]
         return first.hamiltonian if first else None
 
     def state(self) -> np.ndarray:
@@ -259,15 +240,18 @@ class EntropySettings(Settings):
             else [np.diag(np.arange(n) + 0.0) for n in self.dimensions]
         )
 
-    def process(self, channel: Channel) -> Process:
-        first = self.observable("initial")
-        if (beta := self.system.state.thermal) is None or self._hamiltonian is None:
-            starts, weights = first.collapse(self.state())
-            weights = np.where(weights < EMPTY, 0, weights)
+    def process(self) -> Process:
+        """Work out the channel, and the state that the first measurement leaves."""
+        first, beta = self.observable("initial"), self.system.state.thermal
+        if beta is None or self._hamiltonian is None:
+            start = first.collapse(self.state())
+            weights = np.where(start.weights < EMPTY, 0, start.weights)
         else:
             energy = Spectrum.of(self._hamiltonian)
             populations = np.exp(thermal_log_weights(energy.values, beta))
-            starts, weights = first.collapse_mixture(energy.vectors, populations)
+            start = first.collapse_mixture(Mixture(energy.vectors, populations))
             # No level of a Gibbs state is empty, even where its weight underflows.
-            weights = np.maximum(weights, 1e-200)
-        return Process(channel, first, self.observable("final"), starts, weights / weights.sum())
+            weights = np.maximum(start.weights, 1e-200)
+        channel = Channel.of(self.channel.parts() if self.channel else [])
+        start = Mixture(start.vectors, weights / weights.sum())
+        return Process(channel, first, self.observable("final"), start)

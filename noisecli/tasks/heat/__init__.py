@@ -1,4 +1,4 @@
-"""Quantum heat under repeated measurements."""
+"""Quantum heat under repeated measurements, and the work of a drive."""
 
-TASKS = ("statistics", "counts")
+TASKS = ("statistics", "work", "counts")
 EXAMPLE = "heat-qubit"

@@ -1,25 +1,31 @@
 """The `statistics` task."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from noisecli.engines.heat.protocol import Protocol, Start, observable, povm
+from noisecli.engines.heat.rounds import rounds_of
 from noisecli.engines.heat.statistics import QUADRATURE_SECONDS, HeatStatistics, heat_statistics
 from noisecli.engines.heat.transitions import Effort
 from noisecli.probability.distributions import Discrete
 from noisecli.probability.moments import Moments
-from noisecli.quantum.spectrum import BLURRED, Spectrum
-from noisecli.quantum.two_point import (
+from noisecli.probability.outcomes import (
     characteristic,
     distinct,
+    one_hot,
 )
+from noisecli.quantum.dynamics.kraus import sometimes
+from noisecli.quantum.dynamics.propagators import wait_seconds
+from noisecli.quantum.dynamics.rounds import Generalised, Projective
+from noisecli.quantum.spectrum import BLURRED, Spectrum
 from noisecli.report.curves import draw_along, draw_legend
 from noisecli.report.distributions import draw_stems, draw_with_distribution
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Review, Task
+from noisecli.scenario.generators import generator_of
 from noisecli.scenario.settings import spread_counts
 from noisecli.store.result import Result
 from noisecli.tasks.heat.settings import StatisticsSettings
@@ -84,9 +90,14 @@ class Statistics(Task[StatisticsSettings]):
         else:
             start = Start.thermal(energy, system.state.thermal)
         kind = given.one_of("observable", "kraus")
+        measurement: Projective | Generalised
         measurement = (povm if kind == "kraus" else observable)(energy, getattr(given, kind))
+        if given.efficiency < 1:
+            measurement = Generalised(sometimes(measurement.operators(), given.efficiency))
+        generator = generator_of(system.hamiltonian, jumps=system.jumps)
+        decay = generator.in_basis(energy.vectors) if generator.jumps else None
         quenched = given.disorder == "quenched"
-        return Protocol(energy, start, measurement, given.count, given.interval, quenched)
+        return Protocol(energy, start, measurement, given.count, given.interval, quenched, decay)
 
     @cached_property
     def sampler(self) -> "HeatSampler":
@@ -115,27 +126,32 @@ class Statistics(Task[StatisticsSettings]):
         elif given.disorder == "quenched":
             seconds = min(2e4 * (seconds + 2e-6), QUADRATURE_SECONDS)
         outcomes, bins = 1 if given.kraus is None else len(given.kraus), min(size**2, MAX_HISTOGRAM)
+        trial_seconds = (given.count + 1) * size * (4e-8 + 2e-9 * size * outcomes) + 3e-8 * bins
+        trial_memory = 100 + 50 * (size + bins + self.settings.orders)
+        if (decay := self.protocol.decay) is not None:
+            seconds += 2e-9 * size**6  # The Liouvillian is diagonalised once.
+            trial_seconds = given.count * wait_seconds(decay, given.interval.moment(1))
+            trial_memory += 50 * size * max(size, outcomes)
         return Cost(
             memory=effort.memory + 400 * size**2 + 130.0 * limit**2,
             exact_seconds=seconds * (1 + self.settings.curve_points),
-            trial_seconds=(given.count + 1) * size * (4e-8 + 2e-9 * size * outcomes) + 3e-8 * bins,
-            trial_memory=100 + 50 * (size + bins + self.settings.orders),
+            trial_seconds=trial_seconds,
+            trial_memory=trial_memory,
             result_memory=24.0 * size**2,
             remedy="set `limit: false`, or make the system smaller",
         )
 
     def _averages(self, found: HeatStatistics) -> dict[str, float]:
-        return dict(
-            zip(
-                _AVERAGES,
-                (found.mean, found.variance, found.exp_average(self.beta)[0]),
-                strict=True,
-            )
-        )
+        return {
+            "heat_mean": found.mean,
+            "heat_variance": found.variance,
+            "exp_average": found.exp_average(self.beta)[0],
+        }
 
     def exact(self, progress: Progress) -> Findings:
         protocol, settings = self.protocol, self.settings
-        found = heat_statistics(protocol)
+        rounds = rounds_of(protocol)
+        found = heat_statistics(protocol, rounds, protocol.count)
         values: dict[str, Any] = self._averages(found) | {
             "relation_expected": protocol.unital and protocol.is_thermal(self.beta)
         }
@@ -146,7 +162,7 @@ class Statistics(Task[StatisticsSettings]):
             "heat_moments": found.outcomes.moments(settings.orders),
         }
         if self.wants_limit:
-            limit = heat_statistics(protocol, endless=True)
+            limit = heat_statistics(protocol, rounds, math.inf)
             values |= {f"{name}_limit": value for name, value in self._averages(limit).items()}
             values["heat_probabilities_limit"] = limit.outcomes.probabilities
             if not limit.error < 1e-6:
@@ -157,8 +173,7 @@ class Statistics(Task[StatisticsSettings]):
         if settings.curve_points:
             marks = axes["measurements"] = spread_counts(protocol.count, settings.curve_points)
             curve = [
-                self._averages(heat_statistics(replace(protocol, count=mark)))
-                for mark in marks.tolist()
+                self._averages(heat_statistics(protocol, rounds, mark)) for mark in marks.tolist()
             ]
             values |= {
                 f"{name}_m": np.array([point[name] for point in curve]) for name in _AVERAGES
@@ -206,9 +221,7 @@ class Statistics(Task[StatisticsSettings]):
             "powers": np.cumprod(np.tile(heat[:, None], self.settings.orders), axis=1),
         }
         if len(values) <= MAX_HISTOGRAM:
-            trials["value"] = np.searchsorted((values[1:] + values[:-1]) / 2, heat)[
-                :, None
-            ] == np.arange(len(values))
+            trials["value"] = one_hot(values, heat)
         return trials
 
     @staticmethod
@@ -219,7 +232,7 @@ class Statistics(Task[StatisticsSettings]):
             "powers": "heat_moments",
             "value": "heat_probabilities",
         }
-        means = {f"{names[key]}_mc": Estimate.mean(own) for key, own in moments.items()}
+        means = {f"{names[key]}_mc": Estimate.mean(of_trials) for key, of_trials in moments.items()}
         return means | {"heat_variance_mc": Estimate.variance(moments["heat"])}
 
     def review(self, result: Result) -> Review:
@@ -235,7 +248,7 @@ class Statistics(Task[StatisticsSettings]):
         return Review(
             notes=[
                 "exp_average need not be 1: that takes a state thermal at "
-                "beta, and a unital measurement."
+                "beta, and a measurement and jumps that are unital."
             ]
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from noisecli.engines.transport import dynamics
+from noisecli.engines.transport.bath.model import BathModel
 from noisecli.engines.transport.network import Network
 from noisecli.probability.moments import Moments
 from noisecli.quantum.dynamics import krylov
@@ -60,6 +61,8 @@ class Dynamics(network_adapter.TransportTask[DynamicsSettings]):
 
     def cost(self) -> Cost:
         (memory, solve, entries), times = self.solver_cost(), self.settings.times
+        if (bath := self.settings.network.bath) and not bath.model().is_dephasing:
+            return self.cost_with_trials(memory, 3 * solve, entries, times[-1], len(times))
         method, work = dynamics.method(self.network, self.removal, int(entries), times[-1])
         if method == "squaring":
             memory, seconds = 64.0 * entries * (entries + 3 * len(times)), 1e-3 + 2e-9 * entries**3
@@ -73,10 +76,15 @@ class Dynamics(network_adapter.TransportTask[DynamicsSettings]):
         self, network: Network, progress: Progress = lambda fraction: None
     ) -> dynamics.History:
         times = self.settings.times
+        if self.settings.network.bath:
+            return self.bath_solution[0].history(network, self.feed, times, progress)
         if self.settings.source is None:
             return dynamics.excitation_history(network, self.feed, times, progress)
-        solver = dynamics.two_level_history if self.settings.two_level else dynamics.boson_history
+        solver = dynamics.many_body_history if self.settings.many_body else dynamics.free_history
         return solver(network, self.source, times, progress)
+
+    def solve_with_bath(self, model: BathModel, network: Network) -> dynamics.History:
+        return model.history(network, self.feed, self.settings.times)
 
     def _values(self, history: dynamics.History) -> dict[str, Any]:
         last = history.populations[-1]
@@ -84,21 +92,30 @@ class Dynamics(network_adapter.TransportTask[DynamicsSettings]):
         return dict(zip(_RESULTS, (history.transferred, history.populations, *final), strict=True))
 
     def exact(self, progress: Progress) -> Findings:
-        history, warnings = self.solve(self.network, progress), []
+        about_bath: dict[str, Any] = {}
+        warnings: list[str] = []
+        if (bath := self.settings.network.bath) is None:
+            history = self.solve(self.network, progress)
+        else:
+            history, about_bath, warnings = self.clean_with_bath()
+            warnings += bath.negativity_warnings(history.populations)
         if not history.imbalance < network_adapter.ACCURACY:
             warnings.append(
                 f"the steps are inexact: {history.imbalance:.1g} of what entered is unaccounted for"
             )
-        return self.findings(self._values(history), warnings, axes={"time": self.settings.times})
+        return self.findings(
+            self._values(history) | about_bath, warnings, axes={"time": self.settings.times}
+        )
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         if self.settings.network.random:
             return self.random_batch(rng, size, self._random_trial)
         runs, end = self.sampler.run(rng, size), self.settings.times[-1]
-        clicks = runs.clicks if runs.finished else np.full(size, np.nan)
-        if self.settings.source and not self.settings.two_level:
-            # Bosons are injected at a steady rate, and those that came early enough have arrived.
-            clicks = clicks * self.source.injection.sum() * np.maximum(end - runs.time, 0)
+        clicks = runs.counts[:, 0] if runs.finished else np.full(size, np.nan)
+        if self.settings.source and not self.settings.many_body:
+            # Free particles are injected at a steady rate, and those that came early enough have
+            # arrived.
+            clicks = clicks * self.source.gain.sum() * np.maximum(end - runs.time, 0)
         return {"final_energy_mc": clicks}
 
     @cached_property
@@ -106,13 +123,13 @@ class Dynamics(network_adapter.TransportTask[DynamicsSettings]):
         from noisecli.engines.transport.trajectories import Cycles, OneExcitation  # Loads numba.
 
         end = self.settings.times[-1]
-        if self.settings.two_level:
+        if self.settings.many_body:
             return Cycles(self.network, self.source, end)
         if self.settings.source:
             return OneExcitation(
                 self.network,
                 self.feed if self.feed.any() else np.eye(self.network.size),
-                self.source.rate,
+                self.source.damping,
             )
         return OneExcitation(self.network, self.feed, duration=end)
 
@@ -127,7 +144,7 @@ class Dynamics(network_adapter.TransportTask[DynamicsSettings]):
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
-        return {name: Estimate.mean(own) for name, own in moments.items()}
+        return {name: Estimate.mean(of_trials) for name, of_trials in moments.items()}
 
     @staticmethod
     def draw(figure: "Figure", result: Result) -> None:

@@ -62,8 +62,19 @@ class Efficiency(network_adapter.TransportTask[EfficiencySettings]):
         return self.cost_with_trials(*self.solver_cost(), together=True)
 
     def exact(self, progress: Progress) -> Findings:
-        found, suffix = transfer(self.network, self.feed), self.suffix
-        warnings = network_adapter.doubts(f"efficiency{suffix}", found.efficiency, found.error)
+        about_bath: dict[str, Any] = {}
+        warnings: list[str] = []
+        suffix, bath = self.suffix, self.settings.network.bath
+        if bath is None:
+            found = transfer(self.network, self.feed)
+        else:
+            found, about_bath, warnings = self.clean_with_bath()
+            warnings += bath.negativity_warnings(
+                found.dwell_times / (np.abs(found.dwell_times).sum() or 1)
+            )
+        warnings += network_adapter.doubts(
+            f"efficiency{suffix}", found.efficiency, found.error, self.accuracy
+        )
         if found.almost_dark:
             warnings.append(
                 f"{network_adapter.ALMOST_DARK}, where up to {found.trapped:.3g} more arrives"
@@ -74,8 +85,10 @@ class Efficiency(network_adapter.TransportTask[EfficiencySettings]):
             )
         elif not warnings:
             error = found.time_error * abs(found.time)
-            warnings += network_adapter.doubts(f"transfer_time{suffix}", found.time, error)
-        return self.findings(self._values(found), warnings)
+            warnings += network_adapter.doubts(
+                f"transfer_time{suffix}", found.time, error, self.accuracy
+            )
+        return self.findings(self._values(found) | about_bath, warnings)
 
     def _values(self, found: Transfer) -> dict[str, Any]:
         numbers = found.efficiency, found.time, found.trapped, found.dwell_times
@@ -85,7 +98,7 @@ class Efficiency(network_adapter.TransportTask[EfficiencySettings]):
         if self.settings.network.random:
             return self.random_batch(rng, size, self._random_trial, self._random_trials)
         runs = self.sampler.run(rng, size)
-        arrived = runs.clicks if runs.finished else np.full(size, np.nan)
+        arrived = runs.counts[:, 0] if runs.finished else np.full(size, np.nan)
         return {"arrived": arrived, "arrival_time": arrived * runs.time}
 
     @np.errstate(all="ignore")
@@ -95,6 +108,7 @@ class Efficiency(network_adapter.TransportTask[EfficiencySettings]):
         return dict(zip(_RESULTS, (*numbers, self.on_links(solved.currents)), strict=True))
 
     def _random_trial(self, network: Network, rng: np.random.Generator) -> dict[str, Any]:
+        """Solve one draw. A value that cannot be trusted is NaN."""
         if self.settings.network.fluctuation:
             _, dwell, moment = self.noisy_run(network, rng)[:, 0]
             efficiency, moment = network.sink @ dwell, network.sink @ moment
@@ -104,14 +118,19 @@ class Efficiency(network_adapter.TransportTask[EfficiencySettings]):
                 "moment": moment,
                 "product": moment * efficiency,
             }
-        found = transfer(network, self.feed)
+        solve = self.bath_solution[0].transfer if self.settings.network.bath else transfer
+        found = solve(network, self.feed)
         values = self._values(found)
         if (
             found.almost_dark
-            or not found.error <= 10 * network_adapter.ACCURACY * found.efficiency + 1e-14
+            or not found.error <= 10 * self.accuracy * abs(found.efficiency) + 1e-14
         ):
             return {name: value * np.nan for name, value in values.items()}
-        return values if found.time_error < 1e-4 else values | {"transfer_time": np.nan}
+        return (
+            values
+            if found.time_error < max(1e-4, self.accuracy)
+            else values | {"transfer_time": np.nan}
+        )
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from noisecli.engines.transport import batched_disorder, two_level
+from noisecli.engines.transport import batched_disorder, many_body
+from noisecli.engines.transport.bath.model import BathModel
+from noisecli.engines.transport.bath.truncation import Converged
 from noisecli.engines.transport.network import Network, Source
 from noisecli.runner.task import Cost, Findings, Quantity, Task
+from noisecli.tasks.transport.bath_settings import BATH_QUANTITIES
 from noisecli.tasks.transport.settings import TransportSettings
 
 if TYPE_CHECKING:
@@ -21,7 +24,7 @@ ALMOST_DARK = (
     "some modes are linked to the exits more weakly than rounding can resolve. They count as dark, "
     "which holds at any realistic time, but not in the limit"
 )
-NETWORK_QUANTITIES = {
+NETWORK_QUANTITIES = BATH_QUANTITIES | {
     "links": Quantity("the two sites of each coupling", ("link", "end")),
     "sink_rates": Quantity("the rate of the sinks on each site", ("site",)),
     "feed": Quantity("the injection rate, or the initial population, of each site", ("site",)),
@@ -29,10 +32,11 @@ NETWORK_QUANTITIES = {
     "link": Quantity("coupling"),
     "end": Quantity("first and second site"),
 }
-Own = TypeVar("Own", bound=TransportSettings)
+ItsSettings = TypeVar("ItsSettings", bound=TransportSettings)
 
 
 def with_clean(quantities: dict[str, Quantity]) -> dict[str, Quantity]:
+    """Add each result's counterpart without disorder, and those that describe the network."""
     clean = {
         f"{n}_clean": Quantity(f"{n} without disorder or fluctuation", q.axes)
         for n, q in quantities.items()
@@ -40,13 +44,16 @@ def with_clean(quantities: dict[str, Quantity]) -> dict[str, Quantity]:
     return quantities | clean | NETWORK_QUANTITIES
 
 
-def doubts(name: str, value: float, error: float) -> list[str]:
-    if error <= ACCURACY * abs(value):
+def doubts(name: str, value: float, error: float, accuracy: float = ACCURACY) -> list[str]:
+    """Warn if a result's error is more than this share of it."""
+    if error <= accuracy * abs(value):
         return []
     return [f"the solver did not converge: {name} = {value:.6g} may be off by {error:.1g}"]
 
 
-class TransportTask(Task[Own]):
+class TransportTask(Task[ItsSettings]):
+    """A task on a network, which may have disorder, fluctuations or baths."""
+
     @cached_property
     def network(self) -> Network:
         return self.settings.build_network()
@@ -58,15 +65,49 @@ class TransportTask(Task[Own]):
     @cached_property
     def feed(self) -> np.ndarray:
         """The initial density matrix, or the rate at which the sources feed the moments."""
-        return (
-            np.diag(self.source.injection)
-            if self.settings.source
-            else self.settings.initial_state()
-        )
+        return np.diag(self.source.gain) if self.settings.source else self.settings.initial_state()
 
     @property
     def removal(self) -> np.ndarray:
-        return self.network.loss + self.network.sink + self.source.rate
+        return self.network.removal + self.source.damping
+
+    @cached_property
+    def bath_solution(self) -> tuple[BathModel, Converged | None]:
+        """The bath's model, with the hierarchy that the network without disorder needs, if any."""
+        section = self.settings.network.bath
+        assert section is not None
+        model = section.model()
+        if not model.has_hierarchy:
+            return model, None
+        found = self.converge(model, self.network)
+        return replace(model, truncation=found.truncation), found
+
+    def converge(self, model: BathModel, network: Network) -> Converged:
+        """Search for the hierarchy that this network needs."""
+        section = self.settings.network.bath
+        assert section is not None
+        solve = partial(self.solve_with_bath, network=network)
+        return model.converge(solve, network.size, section.memory, section.depth, section.terms)
+
+    def solve_with_bath(self, model: BathModel, network: Network) -> Any:
+        """Return the `Transfer` or the `History` that this task is about."""
+        return model.transfer(network, self.feed)
+
+    def clean_with_bath(self) -> tuple[Any, dict[str, Any], list[str]]:
+        """Return that for the network without disorder, and the results and doubts on its
+        hierarchy.
+        """
+        (model, found), section = self.bath_solution, self.settings.network.bath
+        assert section is not None
+        if found is None:
+            return self.solve_with_bath(model, self.network), {}, []
+        return found.answer, *section.hierarchy_report(found, self.settings.size)
+
+    @property
+    def accuracy(self) -> float:
+        """The relative error that a solver may leave without a warning."""
+        section = self.settings.network.bath
+        return section.tolerance / 2 if section and section.method == "heom" else ACCURACY
 
     @property
     def suffix(self) -> str:
@@ -77,11 +118,18 @@ class TransportTask(Task[Own]):
         return currents[..., *self.network.links.T]
 
     def findings(self, values: dict[str, Any], warnings: list[str], **more: Any) -> Findings:
+        """Name the exact results as `_clean` where trials give the plain names, and add
+        the layout.
+        """
         if self.suffix and not self.settings.trials:
             warnings.append(
                 "with `trials: 0` only the network without disorder or fluctuation is solved"
             )
-        named = {name + self.suffix * (name != "residual"): value for name, value in values.items()}
+        unchanged = ("residual", *BATH_QUANTITIES)
+        named = {
+            name if name in unchanged else name + self.suffix: value
+            for name, value in values.items()
+        }
         layout = {
             "links": self.network.links,
             "sink_rates": self.network.sink,
@@ -94,9 +142,10 @@ class TransportTask(Task[Own]):
 
     @property
     def solves_together(self) -> bool:
+        """Whether many draws of the disorder can be solved in one call."""
         given = self.settings
-        static = given.network.random and not given.network.fluctuation
-        return static and not given.two_level and given.size <= batched_disorder.MAX_SITES
+        static = given.network.random and not (given.network.fluctuation or given.network.bath)
+        return static and not given.many_body and given.size <= batched_disorder.MAX_SITES
 
     def random_batch(
         self,
@@ -114,7 +163,7 @@ class TransportTask(Task[Own]):
 
         if many is None or not self.solves_together:
             trials = list(map(alone, range(size)))
-            return {name: np.array([own[name] for own in trials], float) for name in trials[0]}
+            return {name: np.array([trial[name] for trial in trials], float) for name in trials[0]}
         solved = batched_disorder.solve_draws(clean, self.removal, self.feed, changes)
         values = many(solved)
         for trial in np.flatnonzero(~solved.sound):
@@ -125,6 +174,7 @@ class TransportTask(Task[Own]):
     def noisy_run(
         self, network: Network, rng: np.random.Generator, times: np.ndarray | None = None
     ) -> np.ndarray:
+        """Return the (3, T, N) populations and their two integrals, for one path of the noise."""
         given = self.settings.network
         if given.disorder or given.coupling_disorder or "_runs" not in vars(self):
             self._runs = self._noisy_runs(network, times)
@@ -135,21 +185,25 @@ class TransportTask(Task[Own]):
 
         noise = self.settings.network.build_fluctuation()
         assert noise is not None
-        if self.settings.two_level:
-            return NoisyRuns.two_level(network, self.source, noise, times)
+        if self.settings.many_body:
+            return NoisyRuns.many_body(network, self.source, noise, times)
         return NoisyRuns.single(network, self.removal, self.feed, noise, times)
 
     def solver_cost(self) -> tuple[float, float, float]:
         """The bytes and seconds of a steady solve, and the entries of the state."""
         size = self.settings.size
-        if not self.settings.two_level:
+        if (bath := self.settings.network.bath) and not bath.model().is_dephasing:
+            memory = bath.least_memory(size)
+            seconds = 0.02 + 5e-8 * memory if bath.method == "heom" else 1e-3 + 1e-9 * size**6
+            return memory, seconds, size**2
+        if not self.settings.many_body:
             dephased = min(int(np.count_nonzero(self.network.dephasing)), 100)
             return 500.0 * size**2, 5e-4 + size**3 * (2e-8 + 4e-10 * dephased), size**2
-        count = two_level.unknowns(min(size, 100))
+        count = many_body.unknowns(min(size, 100))
         seconds = (
-            5e-4 + 1e-7 * count**2 if count <= two_level.MAX_DIRECT else 0.1 + 3e-8 * count**1.5
+            5e-4 + 1e-7 * count**2 if count <= many_body.MAX_DIRECT else 0.1 + 3e-8 * count**1.5
         )
-        return two_level.memory(min(size, 100)), seconds, count
+        return many_body.memory(min(size, 100)), seconds, count
 
     def cost_with_trials(
         self,
@@ -161,15 +215,12 @@ class TransportTask(Task[Own]):
         together: bool = False,
     ) -> Cost:
         """Add that of the trials to a solver's cost. A trial gives `results` values per site."""
-        size, trial_seconds, noise = (
-            self.settings.size,
-            seconds,
-            self.settings.network.build_fluctuation(),
-        )
+        size, trial_seconds = self.settings.size, seconds
+        noise = self.settings.network.build_fluctuation()
         stay = min(duration, size / (float(self.network.sink.sum()) or math.inf))
         if noise is not None:
             steps = min(duration, 16 * stay) if duration == math.inf else duration
-            width = entries if self.settings.two_level else size
+            width = entries if self.settings.many_body else size
             trial_seconds = 1e-4 + steps / noise.step_for(self.network, self.removal) * width * (
                 6e-8 + 2e-9 * width
             )
@@ -189,5 +240,5 @@ class TransportTask(Task[Own]):
             trial_seconds,
             200 + 60 * width + 50 * size**2 * self.settings.network.random,
             48 * width,
-            "use fewer sites" + boson * self.settings.two_level,
+            "use fewer sites" + boson * self.settings.many_body,
         )

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ModelWrapValidatorHandler, ValidationInfo, model_validator
 
 from noisecli.engines.transport.disorder import Fluctuation, StaticDisorder
-from noisecli.engines.transport.network import Network, Source, boson_removal, two_level_removal
+from noisecli.engines.transport.network import Network, Source
 from noisecli.scenario.distributions import Distribution
 from noisecli.scenario.fields import (
     IS_RATE,
@@ -15,6 +15,7 @@ from noisecli.scenario.fields import (
     NonNegative,
     Problem,
     Rate,
+    Real,
     Section,
     Site,
     SiteRates,
@@ -28,6 +29,7 @@ from noisecli.scenario.operators import Hermitian
 from noisecli.scenario.settings import Settings
 from noisecli.scenario.states import State
 from noisecli.tasks.transport import misreadings
+from noisecli.tasks.transport.bath_settings import BathSection
 
 RANDOM_TRIALS = 1000
 """The default number of trials for a network with disorder or fluctuation."""
@@ -59,14 +61,18 @@ class FluctuationSection(Section):
 class NetworkSection(Section):
     """The sites, their couplings, and the noise on them."""
 
-    statistics: Literal["boson", "two_level"] | None = None
-    """Required with a source. One excitation moves alike in both."""
+    statistics: Literal["boson", "two_level", "fermion"] | None = None
+    """What the excitations are. Required with a source; a single excitation moves alike in all."""
     hamiltonian: Hermitian
     """Site energies and couplings, N × N."""
     dephasing: SiteRates = default("0")
     """The rate of D[a†a]: one number for all sites, or one for each."""
     loss: SiteRates = default("0")
     """The rate of D[a]: one number for all sites, or one for each."""
+    interaction: Annotated[Real, IS_RATE] = default("0")
+    """For two-level sites and fermions: the energy V of V n_i n_j on each link."""
+    bath: BathSection | None = None
+    """For one excitation: a thermal bath on each site."""
     disorder: Annotated[OneOrEach[Distribution], IS_RATE] | None = None
     """Each trial adds an independent draw to every site energy."""
     coupling_disorder: Annotated[Distribution, IS_RATE] | None = None
@@ -124,14 +130,53 @@ class SinkSection(Section):
     """A detector that takes excitations from one site."""
 
     site: Site
+    """Its number from 0, or its name."""
     rate: Rate
+    """The rate of D[a]."""
 
 
-class SourceSection(SinkSection):
-    """A thermal bath that feeds one site."""
+class SourceSection(Section):
+    """What feeds one site: a reservoir with a `rate` and an `occupation`, or `gain` and `loss`."""
 
-    occupation: NonNegative
-    """The n of rate·n·D[a†] + rate·(n + 1)·D[a]."""
+    site: Site
+    """Its number from 0, or its name."""
+    rate: Rate | None = None
+    """How strongly the reservoir is coupled."""
+    occupation: NonNegative | None = None
+    """Its n: the source is rate·n·D[a†] + rate·(n + 1)·D[a], or for fermions rate·(1 − n)·D[a]."""
+    gain: Rate | None = None
+    """The rate of D[a†]."""
+    loss: Rate | None = None
+    """The rate of D[a]. By default 0."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.gain is None and self.loss is None:
+            for name in ("rate", "occupation"):
+                if getattr(self, name) is None:
+                    raise Problem("this key is required, unless `gain` is given", name)
+        elif self.rate is not None or self.occupation is not None or self.gain is None:
+            raise ValueError("give `rate` and `occupation`, or else `gain` and perhaps `loss`")
+        return self
+
+    def rates(self, statistics: str | None) -> tuple[float, float, float]:
+        """Return the gain, the loss and the damping of a `Source`."""
+        if self.gain is not None:
+            gain, loss = self.gain, self.loss or 0.0
+            if statistics == "boson" and gain and gain >= loss:
+                raise Problem(
+                    "bosons stimulate their own gain, so at or above the `loss` this source is an "
+                    "amplifier, which is not supported; raise `loss`, or use two_level or fermion",
+                    "gain",
+                )
+            return gain, loss, loss - gain if statistics == "boson" else loss + gain
+        assert self.rate is not None and self.occupation is not None
+        gain = self.rate * self.occupation
+        if statistics != "fermion":
+            return gain, self.rate + gain, self.rate + (0 if statistics == "boson" else 2 * gain)
+        if self.occupation > 1:
+            raise Problem(f"a fermion's is at most 1, found {self.occupation:g}", "occupation")
+        return gain, self.rate * (1 - self.occupation), self.rate
 
 
 class TransportSettings(Settings):
@@ -164,12 +209,40 @@ class TransportSettings(Settings):
                 self.initial_state()
         elif self.network.statistics is None:
             raise Problem(
-                "this key is required; choose from boson, two_level", "network", "statistics"
+                "this key is required; choose from boson, two_level, fermion",
+                "network",
+                "statistics",
             )
-        elif self.two_level and self.network.fluctuation and self.size > MAX_FLUCTUATING_SITES:
-            message = f"at most {MAX_FLUCTUATING_SITES} two-level sites can fluctuate; use bosons"
+        elif self.many_body and self.network.fluctuation and self.size > MAX_FLUCTUATING_SITES:
+            message = (
+                f"at most {MAX_FLUCTUATING_SITES} two-level sites can fluctuate, or as many with "
+                "interacting fermions; use bosons"
+            )
             raise Problem(message, "network", "fluctuation")
+        if self.network.interaction and not self.many_body:
+            reason = (
+                "bosons are taken to be free" if self.source else "one excitation meets no other"
+            )
+            raise Problem(
+                f"{reason}; this needs a `source` of two_level or fermion", "network", "interaction"
+            )
+        self._check_bath()
+        self.build_source()
         return self
+
+    def _check_bath(self) -> None:
+        if (bath := self.network.bath) is None:
+            return
+        with at("network", "bath"):
+            if self.source:
+                raise ValueError(
+                    "a bath is for one excitation; give `initial` in place of `source`"
+                )
+            if self.network.fluctuation:
+                raise ValueError("give this or `fluctuation`; both describe moving site energies")
+            bath.check_size(self.size)
+        if self.trials and not self.network.random:
+            raise Problem("a bath has no jump trajectories, so trials need `disorder`", "trials")
 
     @model_validator(mode="wrap")
     @classmethod
@@ -207,8 +280,7 @@ class TransportSettings(Settings):
         fluctuation = network.build_fluctuation()
         if fluctuation is not None and fluctuation.step is not None:
             built, source = self.build_network(), self.build_source()
-            removal = two_level_removal if self.two_level else boson_removal
-            default_step = fluctuation.default_step(built, removal(built, source))
+            default_step = fluctuation.default_step(built, built.removal + source.damping)
             yield from misreadings.coarse_step(fluctuation.step, default_step)
 
     @property
@@ -217,9 +289,13 @@ class TransportSettings(Settings):
         return len(self.network.hamiltonian)
 
     @property
-    def two_level(self) -> bool:
-        """Whether excitations block each other. A single one never does, whatever its kind."""
-        return self.source is not None and self.network.statistics == "two_level"
+    def many_body(self) -> bool:
+        """Whether the whole state is needed. Free particles obey an N × N equation instead."""
+        network = self.network
+        interacting_fermions = network.statistics == "fermion" and bool(network.interaction)
+        return self.source is not None and (
+            network.statistics == "two_level" or interacting_fermions
+        )
 
     def build_network(self) -> Network:
         """The network without disorder or fluctuation. Sinks on one site add up."""
@@ -227,19 +303,23 @@ class TransportSettings(Settings):
         for sink in self.sink:
             sink_rates[sink.site] += sink.rate
         section = self.network
-        return Network(section.hamiltonian, section.dephasing, section.loss, sink_rates)
+        fermions = section.statistics == "fermion"
+        return Network(
+            section.hamiltonian,
+            section.dephasing,
+            section.loss,
+            sink_rates,
+            section.interaction,
+            fermions,
+        )
 
     def build_source(self) -> Source:
-        """All sources as one, of rate 0 if there are none.
-
-        Sources on one site add up to one with their mean occupation, weighted by their rates.
-        """
-        rate, injection = np.zeros(self.size), np.zeros(self.size)
-        for source in self.source or ():
-            rate[source.site] += source.rate
-            injection[source.site] += source.rate * source.occupation
-        occupation = np.divide(injection, rate, out=np.zeros(self.size), where=rate > 0)
-        return Source(rate, occupation)
+        """All sources as one, whose rates are 0 where there is none. Those on one site add up."""
+        rates = np.zeros((3, self.size))
+        for index, source in enumerate(self.source or ()):
+            with at("source", index):
+                rates[:, source.site] += source.rates(self.network.statistics)
+        return Source(*rates)
 
     def initial_state(self) -> np.ndarray:
         """(N, N) density matrix of the one excitation at t = 0."""

@@ -130,7 +130,7 @@ class Correlated(Task[CorrelatedSettings]):
         )
         if settings.realisations:
             values["runs_m"], values["time_average"] = self._runs(
-                settings.own_stream(), settings.realisations
+                settings.realisation_stream(), settings.realisations
             )
         if settings.average_over:
             values["time_average_m"] = self._long_averages(settings.average_over)
@@ -217,7 +217,7 @@ class Correlated(Task[CorrelatedSettings]):
 
     def _long_averages(self, length: int) -> np.ndarray:
         """(1 / M) Σ_j P(j)^(m/j) over single runs of M measurements, at each mark m."""
-        draw = self._steps(self.settings.own_stream(), self.settings.realisations)
+        draw = self._steps(self.settings.realisation_stream(), self.settings.realisations)
         rates = np.cumsum(np.log(draw(length)), axis=1) / np.arange(1, length + 1)
         return np.transpose([np.exp(mark * rates).mean(axis=1) for mark in self.marks])
 

@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import model_validator
 
 from noisecli.engines.zeno.deviations import Steps, Tail
-from noisecli.engines.zeno.return_probability import Decay
 from noisecli.probability.distributions import Discrete
 from noisecli.probability.moments import Moments
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Task
@@ -23,6 +22,7 @@ from noisecli.scenario.sweeps import Grid
 from noisecli.store.result import Result
 from noisecli.tasks.zeno import figures
 from noisecli.tasks.zeno.settings import Schedule, ZenoSystem
+from noisecli.tasks.zeno.tested_state import TestedState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,8 +48,19 @@ class DeviationsSettings(Settings):
     tail_above: Real | None = None
     """or at least this."""
 
+    def tested_state(self) -> TestedState:
+        return TestedState(self.system, self.measurement, self.measurement.interval)
+
     @model_validator(mode="after")
-    def _one_tail(self) -> Self:
+    def _parts_fit(self) -> Self:
+        if not self.measurement.detector.resets:
+            raise Problem(
+                "these rate functions are those of a sum of independent terms ln q, which ln P is "
+                "only if every test happens and none misses a departure; `survival` takes this key",
+                "measurement",
+                self.measurement.imperfect_key,
+            )
+        self.tested_state().check_size()
         if self.tail_below is not None and self.tail_above is not None:
             raise Problem("give this or tail_below, not both", "tail_above")
         if self.trials and self.tail_below is None and self.tail_above is None:
@@ -86,10 +97,8 @@ class Deviations(Task[DeviationsSettings]):
 
     @cached_property
     def steps(self) -> Steps:
-        system = self.settings.system
-        return Steps.of(
-            Decay.of(system.hamiltonian, system.vector()), self.settings.measurement.interval
-        )
+        tested = self.settings.tested_state()
+        return Steps.of(tested.return_probability, tested.interval)
 
     @cached_property
     def tail(self) -> Tail | None:
@@ -105,8 +114,12 @@ class Deviations(Task[DeviationsSettings]):
         values = len(given.interval.values) if isinstance(given.interval, Discrete) else math.inf
         counted = values <= given.count
         trial = 1e-7 * (values if counted else given.count * (size + 2))
+        memory, seconds, _ = self.settings.tested_state().extra_cost(given.count)
         return Cost(
-            3e8 + 200 * size**2, 0.1 if counted else 2, trial, 200 + 24 * values if counted else 200
+            memory=memory + 3e8 + 200 * size**2,
+            exact_seconds=seconds + (0.1 if counted else 2),
+            trial_seconds=trial,
+            trial_memory=200 + 24 * values if counted else 200,
         )
 
     def exact(self, progress: Progress) -> Findings:
@@ -153,14 +166,10 @@ class Deviations(Task[DeviationsSettings]):
         pairs.append((-values["log_survival_typical"], -finer.atoms.weights @ finer.logs))
         if self.tail is not None and self.tail.rate:
             pairs.append((self.tail.rate, finer.rate(self.tail.edge)))
-        for i, j in ((0, 0), (-1, -1), (0, -1), (-1, 0)) if joint else ():
-            assert joint is not None
-            pairs.append(
-                (
-                    values["joint_rate"][i, j],
-                    finer.joint_rate(joint.log_survival[i], joint.mean_interval[j]),
-                )
-            )
+        if joint is not None:
+            for i, j in ((0, 0), (-1, -1), (0, -1), (-1, 0)):
+                at_corner = finer.joint_rate(joint.log_survival[i], joint.mean_interval[j])
+                pairs.append((values["joint_rate"][i, j], at_corner))
         worst = max(
             (1 if math.isinf(a + b) else abs(a - b) / max(a, b, 1e-9) for a, b in pairs if a != b),
             default=0,

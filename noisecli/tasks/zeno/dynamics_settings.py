@@ -8,7 +8,6 @@ from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
 from noisecli.engines.zeno.confinement import Confinement
 from noisecli.numerics.matrix_checks import hermitian
-from noisecli.scenario.drives import DriveTerm
 from noisecli.scenario.fields import (
     IS_RATE,
     Duration,
@@ -19,6 +18,14 @@ from noisecli.scenario.fields import (
     at,
     default,
     scope_of,
+)
+from noisecli.scenario.generators import (
+    DriveTerm,
+    JumpTerm,
+    generator_of,
+    require_defined,
+    require_few_levels,
+    require_sizes,
 )
 from noisecli.scenario.operators import Hermitian, HermitianForm, require_size
 from noisecli.scenario.states import State
@@ -47,13 +54,16 @@ class ConfinedSystem(Section):
     hamiltonian: Hermitian
     drives: list[DriveTerm] = []  # noqa: RUF012 (pydantic copies it)
     """Terms that are added to the Hamiltonian, each times its amplitude."""
+    jumps: list[JumpTerm] = []  # noqa: RUF012
+    """Decay, dephasing and thermal baths."""
     max_step: Duration | None = None
-    """With drives: the longest time step. Give it if a pulse is much shorter than an interval."""
+    """With drives: the longest time step. Give it if a pulse lasts under 1/10,000 of a run."""
     state: State
     subspace: Subspace
     """The number of first levels, a list of levels, or a projector."""
 
     def basis(self) -> np.ndarray:
+        """Return (d, ν) orthonormal columns that span the subspace."""
         size, given = len(self.hamiltonian), self.subspace
         if given.ndim == 2:
             require_size(given, size, "the Hamiltonian")
@@ -95,13 +105,35 @@ class ConfinementSettings(CurveSettings):
                 if self.protocol.coupling is None:
                     raise ValueError(f"this key is required for the {self.protocol.kind} protocol")
                 require_size(self.protocol.coupling, size, "the Hamiltonian")
-        for index, drive in enumerate(self.system.drives):
-            with at("system", "drives", index, "operator"):
-                require_size(drive.operator, size, "the Hamiltonian")
-            with at("system", "drives", index, "amplitude"):
-                drive.amplitude(np.linspace(0, mean * self.measurement.count, 1000))
+        with at("system"):
+            require_sizes(self.system, size, "the Hamiltonian")
+            require_defined(self.system.drives, 0, mean * self.measurement.count)
+        self._check_imperfections()
         self.build()
         return self
+
+    def _check_imperfections(self) -> None:
+        kind, measurement = self.protocol.kind, self.measurement
+        if measurement.confusion is not None and kind != "projective":
+            raise Problem(f"the {kind} protocol reads nothing", "measurement", "confusion")
+        if measurement.efficiency < 1 and kind == "continuous":
+            raise Problem("a continuous coupling has no tests to skip", "measurement", "efficiency")
+        if not self.is_ideal:
+            with at(
+                *(
+                    ("system", "jumps")
+                    if self.system.jumps
+                    else ("measurement", measurement.imperfect_key)
+                )
+            ):
+                require_few_levels(len(self.system.hamiltonian))
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether nothing decays, and every test or kick is perfect."""
+        return self.measurement.detector.is_ideal and not any(
+            jump.rate for jump in self.system.jumps
+        )
 
     def build(self) -> Confinement:
         system, protocol, size = self.system, self.protocol, len(self.system.hamiltonian)
@@ -118,20 +150,14 @@ class ConfinementSettings(CurveSettings):
                 )
         kept = weights > 1e-14
         start = basis @ vectors[:, kept] * np.sqrt(weights[kept] / weights[kept].sum())
-        drives = [(drive.operator, drive.amplitude) for drive in system.drives]
+        generator = generator_of(system.hamiltonian, system.drives, system.jumps, system.max_step)
         if protocol.coupling is None or protocol.kind == "projective":
-            return Confinement(
-                system.hamiltonian, basis, start, basis @ basis.conj().T, drives=drives
-            )
+            return Confinement(generator, basis, start, kick=basis @ basis.conj().T)
         if protocol.kind == "pulsed":
             values, vectors = np.linalg.eigh(protocol.coupling)
             kick = (vectors * np.exp(-1j * protocol.angle * values)) @ vectors.conj().T
-            return Confinement(system.hamiltonian, basis, start, kick, drives=drives)
-        strength = (
-            protocol.angle / self.measurement.interval.moment(1)
-            if protocol.strength is None
-            else protocol.strength
-        )
-        return Confinement(
-            system.hamiltonian, basis, start, np.eye(size), strength * protocol.coupling, drives
-        )
+            return Confinement(generator, basis, start, kick)
+        strength = protocol.strength
+        if strength is None:
+            strength = protocol.angle / self.measurement.interval.moment(1)
+        return Confinement(generator, basis, start, np.eye(size), strength * protocol.coupling)

@@ -10,11 +10,13 @@ import numpy as np
 from noisecli.engines.zeno.confined_runs import Driven, Runs, Steady
 from noisecli.engines.zeno.confinement import MAX_SQUARING, Confinement, fidelity, mean_survival
 from noisecli.engines.zeno.matrix_products import has_table, longest_length
+from noisecli.engines.zeno.open_confinement import OpenConfinement
 from noisecli.probability import distributions
 from noisecli.probability.distributions import Discrete, is_fixed
 from noisecli.probability.moments import Moments
-from noisecli.quantum.spectrum import centred
+from noisecli.quantum.dynamics.propagators import Evolution, wait_seconds
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Task
+from noisecli.scenario.generators import step_warnings
 from noisecli.store.result import Result
 from noisecli.tasks.zeno import figures
 from noisecli.tasks.zeno.dynamics_settings import ConfinementSettings
@@ -23,13 +25,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CURVE = ("measurements",)
-_MAX_HALVINGS = 10
 
 
 class ZenoDynamics(Task[ConfinementSettings]):
     model = ConfinementSettings
     quantities: ClassVar = {
-        "p_mean": Quantity("mean probability to be in the subspace at the end"),
+        "p_mean": Quantity(
+            "chance that no test reports a departure; without tests, to end in the subspace"
+        ),
+        "p_unread": Quantity(
+            "with jumps or imperfect tests: the final weight in the subspace, whatever was read"
+        ),
+        "step_error": Quantity("estimate of the error from the time steps of the drives"),
         "fidelity": Quantity("mean Uhlmann fidelity of a run's state to the ideal Zeno evolution"),
         "p_initial": Quantity("the weak Zeno limit with the initial state's variance"),
         "p_averaged": Quantity("the same with the variance averaged along the ideal evolution"),
@@ -41,7 +48,15 @@ class ZenoDynamics(Task[ConfinementSettings]):
         "realisation": Quantity("realisation"),
     }
     per_trial: ClassVar = {"p_mean": "one run's survival", "fidelity": "one run's fidelity"}
-    headline = ("p_mean", "p_mean_mc", "fidelity", "fidelity_mc", "p_averaged", "p_initial")
+    headline = (
+        "p_mean",
+        "p_mean_mc",
+        "fidelity",
+        "fidelity_mc",
+        "p_averaged",
+        "p_initial",
+        "p_unread",
+    )
 
     @cached_property
     def system(self) -> Confinement:
@@ -60,58 +75,42 @@ class ZenoDynamics(Task[ConfinementSettings]):
             else self.settings.measurement.interval
         )
 
-    @cached_property
-    def first_step(self) -> float:
-        system, mean = self.system, self.even.values[0]
-        times = np.linspace(0, mean * self.settings.measurement.count, 20_001)
-        rate = np.linalg.norm(centred(system.hamiltonian + system.coupling), 2)
-        rate += sum(
-            np.linalg.norm(op, 2) * np.abs(amplitude(times)).max()
-            for op, amplitude in system.drives
-        )
-        return min(mean / 2, 1 / (rate or 1 / mean), self.settings.system.max_step or math.inf)
-
-    @cached_property
-    def step(self) -> tuple[float, float]:
-        """The drives' time step, halved until a run with even intervals settles, and its error."""
-        step, last, change = 2 * self.first_step, None, math.inf
-        for _ in range(_MAX_HALVINGS):
-            step /= 2
-            runs = Runs.start(self.system, 1)
-            Driven(self.system, self.even, step).advance(
-                runs, self.settings.measurement.count, self.settings.own_stream()
-            )
-            state = np.r_[runs.states * np.exp(runs.logs / 2), runs.ideal]
-            if last is not None and (change := np.abs(state - last).max() / 15) < 1e-9:
-                break
-            last = state
-        return step, change
+    @property
+    def horizon(self) -> float:
+        """The time that a run takes on average."""
+        return self.settings.measurement.count * self.even.values[0]
 
     @cached_property
     def stepper(self) -> Steady | Driven:
-        if self.system.drives:
-            return Driven(self.system, self.interval, self.step[0])
+        if self.system.generator.drives:
+            return Driven(self.system, self.interval, self.horizon)
         return Steady(self.system, self.interval, self.settings.measurement.count)
+
+    @cached_property
+    def open_system(self) -> OpenConfinement:
+        given, is_tested = self.settings.measurement, self.settings.protocol.kind == "projective"
+        return OpenConfinement(self.system, given.detector, is_tested, self.interval, given.count)
 
     def cost(self) -> Cost:
         (size, rank), count = self.system.start.shape, self.settings.measurement.count
+        generator, trial_memory = self.system.coupled, 100 + 100 * size * rank
         trial = count * (6e-8 + 4e-9 * size**2 * rank)
         if isinstance(self.interval, Discrete) and has_table(len(self.interval.values), size):
             trial /= 20 * longest_length(len(self.interval.values), size, count)
         exact = min(count * (1e-5 + 2e-9 * size**3), 5.0 if size <= MAX_SQUARING else math.inf)
-        if self.system.drives:
-            trial = count * self.even.values[0] / self.first_step * (2e-6 + 4e-7 * size**2 * rank)
-            exact = 5 * trial
         memory = 1e8 + 400 * size**2 + 80 * min(size, MAX_SQUARING) ** 4
-        return Cost(
-            memory,
-            exact + trial * self.settings.realisations,
-            trial + 2e-6,
-            100 + 100 * size * rank,
-        )
+        if generator.drives:
+            trial = count * 4e-6 * size * rank
+            exact = Evolution(generator, self.horizon).effort().seconds + 5 * trial
+        if not self.settings.is_ideal:
+            trial = count * (wait_seconds(generator, self.even.values[0]) + 2e-9 * size**4)
+            exact, memory = exact + 4e-9 * size**6, memory + 200 * size**4
+            trial_memory += 16 * count + 100 * size**2
+        return Cost(memory, exact + trial * self.settings.realisations, trial + 2e-6, trial_memory)
 
     def _curves(self, trials: int, marks: np.ndarray) -> tuple[np.ndarray, Runs]:
-        runs, rng, curves = Runs.start(self.system, trials), self.settings.own_stream(), []
+        """Return the (trials, marks) survival of single runs, and their state at the end."""
+        runs, rng, curves = Runs.start(self.system, trials), self.settings.realisation_stream(), []
         for rounds in np.diff(marks, prepend=0).tolist():
             self.stepper.advance(runs, rounds, rng)
             curves.append(runs.survival(self.system))
@@ -119,54 +118,67 @@ class ZenoDynamics(Task[ConfinementSettings]):
 
     def _escape_rates(self, marks: np.ndarray) -> np.ndarray:
         """The mean variance of H − ΠHΠ along the ideal evolution, up to each mark."""
-        system, durations = self.system, marks * self.even.values[0]
-        if not system.drives:
-            return np.array([system.mean_escape_rate(duration) for duration in durations])
-        return Driven(system, self.even, self.step[0]).escape_integrals(durations) / durations
+        durations = marks * self.even.values[0]
+        if isinstance(self.stepper, Driven):
+            return self.stepper.escape_integrals(durations) / durations
+        return np.array([self.system.mean_escape_rate(duration) for duration in durations])
 
     def exact(self, progress: Progress) -> Findings:
-        system, given, warnings = self.system, self.settings.measurement, []
-        marks, second = self.settings.marks(given.count), min(given.interval.moment(2), 1e300)
+        settings, marks = self.settings, self.settings.marks(self.settings.measurement.count)
+        values, warnings = (
+            self._ideal_values(marks) if settings.is_ideal else self._open_values(marks)
+        )
+        if "p_mean_m" in values:
+            values["p_mean"] = values["p_mean_m"][-1]
+        elif not settings.trials:
+            warnings.append("with drives and random intervals the survival needs `trials`")
+        if self.system.generator.drives:
+            driven = self.stepper if settings.is_ideal else None
+            error = driven.error if isinstance(driven, Driven) else self.open_system.step_error
+            values["step_error"] = error
+            warnings += step_warnings(error)
+        floors = {"p_mean": 1e-8, "fidelity": 1e-8}
+        return Findings(values, {"measurements": marks}, warnings, floors)
+
+    def _ideal_values(self, marks: np.ndarray) -> tuple[dict[str, Any], list[str]]:
+        system, given = self.system, self.settings.measurement
         values: dict[str, Any] = {}
-        if not system.drives:
+        if not system.generator.drives:
             values["p_mean_m"] = mean_survival(system, self.interval, marks)
             ideal = (system.ideal(mark * self.even.values)[0] for mark in marks)
             values["escape_rate_m"] = np.array([system.escape_rate(state, 0) for state in ideal])
-        elif not self.step[1] < 1e-7:
-            warnings.append(
-                "the time steps did not converge, and may be off by "
-                f"{self.step[1]:.1g}; is an amplitude discontinuous?"
-            )
         if is_fixed(self.interval):
             curves, runs = self._curves(1, marks)
-            values = (
-                {"p_mean_m": curves[0]}
-                | values
-                | {"fidelity": fidelity(runs.ideal, runs.states)[0]}
-            )
-        elif system.drives and not self.settings.trials:
-            warnings.append("with drives and random intervals the survival needs `trials`")
-        if "p_mean_m" in values:
-            values["p_mean"] = values["p_mean_m"][-1]
-        values["p_averaged_m"] = np.exp(-marks * (second * self._escape_rates(marks)))
+            values.setdefault("p_mean_m", curves[0])
+            values["fidelity"] = fidelity(runs.ideal, runs.states)[0]
+        mean_square = min(given.interval.moment(2), 1e300)
+        values["p_averaged_m"] = np.exp(-marks * (mean_square * self._escape_rates(marks)))
         values["p_averaged"] = values["p_averaged_m"][-1]
-        values["p_initial"] = math.exp(
-            -given.count * (second * system.escape_rate(system.start, 0))
-        )
+        first_rate = system.escape_rate(system.start, 0)
+        values["p_initial"] = math.exp(-given.count * (mean_square * first_rate))
         if self.settings.realisations:
             values["runs_m"] = self._curves(self.settings.realisations, marks)[0]
-        return Findings(
-            values, {"measurements": marks}, warnings, {"p_mean": 1e-8, "fidelity": 1e-8}
-        )
+        return values, []
+
+    def _open_values(self, marks: np.ndarray) -> tuple[dict[str, Any], list[str]]:
+        values, error = self.open_system.exact(marks)
+        if runs := self.settings.realisations:
+            values["runs_m"] = self.open_system.single_runs(
+                self.settings.realisation_stream(), runs, marks
+            )
+        doubt = f"the average over intervals did not converge: p_mean may be off by {error:.1g}"
+        return values, [doubt] if error > 1e-7 else []
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+        if not self.settings.is_ideal:
+            return self.open_system.sample(rng, size)
         runs = Runs.start(self.system, size)
         self.stepper.advance(runs, self.settings.measurement.count, rng)
         return {"p_mean": runs.survival(self.system), "fidelity": fidelity(runs.ideal, runs.states)}
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
-        return {f"{name}_mc": Estimate.mean(own) for name, own in moments.items()}
+        return {f"{name}_mc": Estimate.mean(of_trials) for name, of_trials in moments.items()}
 
     @staticmethod
     def draw(figure: "Figure", result: Result) -> None:

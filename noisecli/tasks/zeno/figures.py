@@ -25,21 +25,28 @@ def panels(figure: "Figure", count: int) -> list["Axes"]:
     return list(figure.subplots(1, count, squeeze=False)[0])
 
 
+def _computed(result: Result, *names: str) -> list[str]:
+    """Return those of the results that exist, each as its exact value or else as its twin."""
+    chosen = (name if name in result else f"{name}_mc" for name in names)
+    return [name for name in chosen if name in result]
+
+
 def draw_survival(figure: "Figure", result: Result) -> None:
-    swept, binned = result["p_typical"].size > 1, "distribution_gaussian" in result
-    curves = "p_typical_m" in result and (not swept or "runs_m" in result)
-    scalars = swept or not curves
-    left = panels(figure, scalars + curves + binned)
+    """Draw the averages over the sweep or over the measurements, and the distribution of ln P."""
+    swept, binned = result["zeno_time"].size > 1, "distribution_gaussian" in result
+    curves = _computed(result, "p_typical_m", "p_mean_m", "p_quenched_m")
+    curves = curves if not swept else curves[:1] if "runs_m" in result else []
+    has_scalars = swept or not curves
+    left = panels(figure, has_scalars + bool(curves) + binned)
     legend: dict[str, Any] = {}
-    if scalars:
-        names = [n for n in ("p_typical", "p_mean", "p_quenched", "p_unread") if n in result]
-        legend |= draw_curves(left[0], result, names)
+    if has_scalars:
+        names = _computed(result, "p_typical", "p_mean", "p_quenched", "p_unread")
+        legend |= draw_curves(left[0], result, names) if names else {}
         left.pop(0).set_ylabel("survival probability")
     if curves:
-        names = ["p_typical_m"] if swept else ["p_typical_m", "p_mean_m", "p_quenched_m"]
         axes = left.pop(0)
-        own = draw_along(axes, result, names, "survival probability", "runs_m")
-        axes.legend(own.values(), own)
+        lines = draw_along(axes, result, curves, "survival probability", "runs_m")
+        axes.legend(lines.values(), lines)
     if binned:
         _draw_distribution(left[0], result)
     draw_legend(figure, legend)
@@ -82,37 +89,27 @@ def draw_deviations(figure: "Figure", result: Result) -> None:
 
 
 def draw_fisher(figure: "Figure", result: Result) -> None:
-    sweep, series = panels(figure, 2)
+    sweep, *others = panels(figure, 1 + ("fisher_direction" in result))
     names = ["cramer_rao_std", "mle_std"] if "cramer_rao_std" in result else ["fisher_eigenvalue"]
     draw_legend(figure, draw_curves(sweep, result, [name for name in names if name in result]))
     sweep.set_ylabel(
         "standard deviation of the parameter" if len(names) > 1 else "Fisher eigenvalue"
     )
-    series.bar(
-        axis_values(result, "fisher_direction", -1)[0],
-        by_point(result, "fisher_direction")[0],
-        color=COLOURS[0],
-    )
-    series.set(xlabel="order k of the moment", ylabel="eigenvector, β_k / k!")
+    for series in others:
+        orders = axis_values(result, "fisher_direction", -1)[0]
+        series.bar(orders, by_point(result, "fisher_direction")[0], color=COLOURS[0])
+        series.set(xlabel="order k of the moment", ylabel="eigenvector, β_k / k!")
 
 
 def draw_dynamics(figure: "Figure", result: Result) -> None:
-    curve, final = panels(figure, 2)
-    name = "p_mean_m" if "p_mean_m" in result else "p_averaged_m"
-    own = draw_along(
-        curve,
-        result,
-        [name, "p_averaged_m"][: 1 + (name == "p_mean_m")],
-        "probability in the subspace",
-        "runs_m",
-    )
-    if own:
-        curve.legend(own.values(), own)
-    names = [n if n in result else f"{n}_mc" for n in ("p_mean", "fidelity")]
-    draw_legend(
-        figure,
-        draw_curves(final, result, [name for name in names if name in result] or ["p_averaged"]),
-    )
+    """Draw the survival over the measurements, and the final values over the sweep."""
+    curves = _computed(result, "p_mean_m", "p_averaged_m")
+    *first, final = panels(figure, 1 + bool(curves))
+    for axes in first:
+        if lines := draw_along(axes, result, curves, "probability in the subspace", "runs_m"):
+            axes.legend(lines.values(), lines)
+    if names := _computed(result, "p_mean", "fidelity") or _computed(result, "p_averaged"):
+        draw_legend(figure, draw_curves(final, result, names))
     final.set_ylabel("at the end")
 
 

@@ -3,32 +3,24 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from pydantic import model_validator
 
 from noisecli.engines.zeno import fixed_time, limits, survival, survival_distribution
 from noisecli.engines.zeno.nonselective import unread_seconds, unread_survival
-from noisecli.engines.zeno.return_probability import Decay, energy_spread
-from noisecli.probability.distributions import Discrete
+from noisecli.engines.zeno.return_probability import (
+    ReturnProbability,
+)
+from noisecli.probability.distributions import Discrete, is_fixed
 from noisecli.probability.moments import Moments
+from noisecli.quantum.dynamics.superoperators import to_vectors
 from noisecli.quantum.spectrum import BLURRED
 from noisecli.runner.task import Cost, Estimate, Findings, Progress, Quantity, Review, Task
-from noisecli.scenario.distributions import Interval
-from noisecli.scenario.fields import (
-    Count,
-    Duration,
-    Integer,
-    Problem,
-    Section,
-    at,
-    default,
-    within,
-)
 from noisecli.store.result import Result
-from noisecli.tasks.zeno import figures
-from noisecli.tasks.zeno.settings import CurveSettings, ZenoSystem
+from noisecli.tasks.zeno import figures, imperfect_survival
+from noisecli.tasks.zeno.survival_settings import SurvivalSettings
+from noisecli.tasks.zeno.tested_state import TestedState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,57 +29,9 @@ UNREAD_SECONDS = 60.0
 _CURVE, _BINS = ("measurements",), ("bin",)
 
 
-class SurvivalMeasurement(Section):
-    count: Count | None = None
-    duration: Duration | None = None
-    """In place of `count`: the total time, which makes the count random."""
-    interval: Interval
-    """The time before each measurement."""
-    approximation: Literal["none", "quadratic"] = "none"
-    """`quadratic` uses q = 1 − ΔH²τ²."""
-    unread: bool | None = None
-    """Whether to compute p_unread. By default it is, unless that takes over a minute."""
-
-    @model_validator(mode="after")
-    def _one_length(self) -> Self:
-        if self.one_of("count", "duration") == "duration":
-            instant = isinstance(self.interval, Discrete) and self.interval.values.min() == 0
-            if instant or self.interval.moment(1) == math.inf:
-                raise Problem(
-                    "a fixed duration needs intervals above 0 with a finite mean", "interval"
-                )
-        return self
-
-    @property
-    def typical_count(self) -> float:
-        return self.count or (self.duration or 0) / self.interval.moment(1)
-
-
-class SurvivalSettings(CurveSettings):
-    system: ZenoSystem
-    measurement: SurvivalMeasurement
-    bins: Annotated[Integer, within(0, 1e4)] = default("0")
-    """Into how many bins to divide the distribution of ln P; 0 leaves it out."""
-
-    @model_validator(mode="after")
-    def _parts_fit(self) -> Self:
-        for name in ("bins", "realisations"):
-            if self.measurement.duration and getattr(self, name):
-                raise Problem("this needs a fixed `count`, not a `duration`", name)
-        if self.measurement.approximation == "quadratic":
-            width = energy_spread(self.system.hamiltonian, self.system.vector())
-            with at("measurement", "approximation"):
-                if width and self.measurement.interval.tail(1 / width) > 1e-15:
-                    raise ValueError(
-                        f"1 − ΔH²τ² is no probability past the Zeno time {1 / width:.6g}, which "
-                        "these intervals reach; remove this key to use the exact q"
-                    )
-        return self
-
-
 _AVERAGES = {
     "p_typical": "most probable survival of one long run, exp(m E[ln q])",
-    "p_mean": "survival averaged over runs, E[q]^m",
+    "p_mean": "chance that no test reports a departure, averaged over runs: E[q]^m",
     "p_quenched": "mean survival when each run keeps one interval, E[q^m]",
     "p_even": "survival if every interval were the mean one",
 }
@@ -108,9 +52,11 @@ class Survival(Task[SurvivalSettings]):
             "count_mean": Quantity("mean number of measurements in the duration"),
             "discrepancy": Quantity("1 - p_typical / p_quenched"),
             "discrepancy_fourth_order": Quantity("its leading term in the intervals"),
-            "p_strong": Quantity("the strong Zeno limit, 1 - m dH^2 E[tau^2]"),
-            "p_weak": Quantity("the weak Zeno limit, exp(-m dH^2 E[tau^2])"),
-            "strong_limit_holds": Quantity("1 if m dH^2 E[tau^2] < 0.1, else 0"),
+            "p_strong": Quantity(
+                "the strong Zeno limit, 1 - loss, where loss = m dH^2 E[tau^2] without jumps"
+            ),
+            "p_weak": Quantity("the weak Zeno limit, exp(-loss)"),
+            "strong_limit_holds": Quantity("1 if that loss is below 0.1, else 0"),
             "weak_limit_holds": Quantity("1 if p_weak is within 1% of p_typical, else 0"),
             "runs_m": Quantity("survival of single runs", ("realisation", *_CURVE)),
             "time_average": Quantity("each single run's mean of P(j)^(m/j)", ("realisation",)),
@@ -137,10 +83,12 @@ class Survival(Task[SurvivalSettings]):
     )
 
     @cached_property
-    def decay(self) -> Decay:
-        system, measurement = self.settings.system, self.settings.measurement
-        quadratic = measurement.approximation == "quadratic"
-        return Decay.of(system.hamiltonian, system.vector(), quadratic)
+    def tested(self) -> TestedState:
+        return self.settings.tested_state()
+
+    @property
+    def decay(self) -> ReturnProbability:
+        return self.tested.return_probability
 
     @cached_property
     def bins(self) -> survival_distribution.Bins:
@@ -156,66 +104,109 @@ class Survival(Task[SurvivalSettings]):
         unread = (
             unread_seconds(size, given.count) if given.count and given.unread is not False else 0
         )
-        counted = values <= count and given.count
+        counted = values <= count and given.count  # Then a trial draws only how often each occurs.
+        memory, seconds, trial_seconds = self.tested.extra_cost(count)
+        trial_memory = 0 if self.tested.is_ideal else 16 * count + 50 * min(size, 64) ** 2
         return Cost(
-            memory=200 * size**2
+            memory=memory
+            + 200 * size**2
             + 64 * min(size, 48) ** 4
             + 3e8 * bool(settings.bins or given.duration),
-            exact_seconds=3e-9 * size**3
+            exact_seconds=seconds
+            + 3e-9 * size**3
             + 1e-7 * size * (min(values, 2e4) * 3 + settings.realisations * count)
             + (unread if given.unread or unread < UNREAD_SECONDS else 0),
-            trial_seconds=1e-7 * (size + (values if counted else count * size))
+            trial_seconds=trial_seconds
+            + 1e-7 * (size + (values if counted else count * size))
             + 3e-8 * settings.bins,
-            trial_memory=200 + 24 * (values if counted else 0) + 50 * settings.bins,
+            trial_memory=trial_memory + 200 + 24 * (values if counted else 0) + 50 * settings.bins,
             result_memory=8.0 * settings.curve_points * (3 + settings.realisations),
         )
 
     def exact(self, progress: Progress) -> Findings:
-        given, decay = self.settings.measurement, self.decay
-        blurred = decay.blur and given.interval.tail(1e-7 / decay.blur) > 0.1
-        averages = {"p_typical": survival.typical(decay, given.interval, given.typical_count)}
-        if given.count:
-            averages["p_mean"] = survival.annealed(decay, given.interval, given.count)
-            averages["p_quenched"] = survival.quenched(decay, given.interval, given.count)
-        values: dict[str, Any] = {
-            n: 0.0 if math.isnan(log.value) else math.exp(log.value) for n, log in averages.items()
-        }
-        values |= {f"log_{name}": log.value for name, log in averages.items()}
-        warnings = [BLURRED] * bool(blurred) + [
-            text for name, log in averages.items() for text in log.doubts(name)
-        ]
-        values["zeno_time"] = decay.zeno_time
+        given, coherent = self.settings.measurement, self.tested.coherent
+        if not self.tested.detector.resets:
+            values, warnings = self._imperfect_values()
+        elif given.count is None:
+            values, warnings = self._values_for_duration()
+        else:
+            values, warnings = self._values_for_count(given.count)
+        if coherent.blur and given.interval.tail(1e-7 / coherent.blur) > 0.1:
+            warnings.insert(0, BLURRED)
+        values["zeno_time"] = 1 / coherent.spread if coherent.spread else math.inf
         if given.count is None:
-            assert given.duration is not None
-            if isinstance(given.interval, Discrete):
-                values |= fixed_time.exact_means(decay, given.interval, given.duration)
             return Findings(values, warnings=warnings)
-        seconds = unread_seconds(len(decay.levels), given.count)
+        seconds = unread_seconds(coherent.terms, given.count) if self.tested.is_ideal else 0
         if given.unread or (given.unread is None and seconds < UNREAD_SECONDS):
-            values["p_unread"] = unread_survival(decay, given.interval, given.count)
+            values["p_unread"] = self._unread_survival(given.count)
         elif given.unread is None:
             warnings.append(
                 f"p_unread is left out, since it would take about {seconds / 60:.0f} minutes; "
                 "set measurement.unread to true or false"
             )
-        values |= limits.limits(
-            decay, given.interval, given.count, values["log_p_typical"], values["log_p_quenched"]
+        return Findings(values, {"measurements": self.settings.marks(given.count)}, warnings)
+
+    def _values_for_count(self, count: int) -> tuple[dict[str, Any], list[str]]:
+        decay, interval = self.decay, self.settings.measurement.interval
+        values, warnings = _named(
+            p_typical=survival.typical(decay, interval, count),
+            p_mean=survival.annealed(decay, interval, count),
+            p_quenched=survival.quenched(decay, interval, count),
         )
-        if self.settings.bins and values["log_p_typical"] == -math.inf:
+        log_typical = values["log_p_typical"]
+        values |= limits.limits(decay, interval, count, log_typical, values["log_p_quenched"])
+        if self.settings.bins and log_typical == -math.inf:
             warnings.append(
                 "q is 0 at one of the intervals, so the bins of ln P come from rounding"
             )
-        marks = self.settings.marks(given.count)
-        return Findings(values | self._arrays(values, marks), {"measurements": marks}, warnings)
+        return values | self._arrays(values, self.settings.marks(count)), warnings
+
+    def _values_for_duration(self) -> tuple[dict[str, Any], list[str]]:
+        given = self.settings.measurement
+        assert given.duration is not None
+        values, warnings = _named(
+            p_typical=survival.typical(self.decay, given.interval, given.typical_count)
+        )
+        if isinstance(given.interval, Discrete):
+            values |= fixed_time.exact_means(self.decay, given.interval, given.duration)
+        return values, warnings
+
+    def _imperfect_values(self) -> tuple[dict[str, Any], list[str]]:
+        settings, given, passing = self.settings, self.settings.measurement, self.tested.passing
+        if given.count is None:
+            if not is_fixed(given.interval):
+                advice = "with imperfect tests and a `duration`, the survival needs `trials`"
+                return {}, [] if settings.trials else [advice]
+            count = math.floor(given.typical_count * fixed_time.SLACK)
+            mean = passing.log_mean_survival(given.interval, count)
+            return {"p_mean": mean.probability, "count_mean": count}, []
+        marks = settings.marks(given.count)
+        values, warnings = imperfect_survival.exact_values(passing, given.interval, marks)
+        if settings.realisations:
+            rng, runs = settings.realisation_stream(), settings.realisations
+            values["runs_m"] = np.exp(
+                imperfect_survival.log_survivals(passing, given.interval, rng, runs, marks)
+            )
+        return values, warnings
+
+    def _unread_survival(self, count: int) -> float:
+        tested, interval = self.tested, self.settings.measurement.interval
+        if tested.is_ideal:
+            return unread_survival(tested.coherent, interval, count)
+        projector = tested.passing.start
+        unread = tested.passing.with_kraus(tested.detector.unread(projector))
+        final, _ = unread.mean_runs(interval, np.array([count]))
+        return float(np.clip(final.states[0] @ to_vectors(projector), 0, 1))
 
     def _arrays(self, scalars: dict[str, Any], marks: np.ndarray) -> dict[str, Any]:
+        """Return the curves over the number of measurements, and the distribution of ln P."""
         decay, interval, count = self.decay, self.settings.measurement.interval, int(marks[-1])
         arrays = {
             f"{n}_m": np.exp(scalars[f"log_{n}"] * marks / count) for n in ("p_typical", "p_mean")
         }
         arrays["p_quenched_m"] = survival.quenched_curve(decay, interval, marks)
         if self.settings.realisations:
-            rng, zeros = self.settings.own_stream(), isinstance(interval, Discrete)
+            rng, zeros = self.settings.realisation_stream(), isinstance(interval, Discrete)
             runs = [
                 survival_distribution.single_run(
                     lambda n: decay.log_q(interval.sample(rng, n), zeros), marks
@@ -238,18 +229,40 @@ class Survival(Task[SurvivalSettings]):
         return arrays
 
     def batch(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        given = self.settings.measurement
+        given, tested = self.settings.measurement, self.tested
         if given.count is None:
-            log_p, count = fixed_time.sample_runs(
-                self.decay, given.interval, given.duration or 0, rng, size
+            return self._runs_for_duration(rng, size)
+        if tested.detector.resets:
+            log_p = survival.sample_log_survival(self.decay, given.interval, given.count, rng, size)
+            kept_waits = given.interval.sample(rng, size)
+            log_quenched = given.count * self.decay.log_q(
+                kept_waits, isinstance(given.interval, Discrete)
             )
-            return {"log_p": log_p, "p": np.exp(log_p), "count": count}
-        log_p = survival.sample_log_survival(self.decay, given.interval, given.count, rng, size)
-        kept = self.decay.log_q(
-            given.interval.sample(rng, size), isinstance(given.interval, Discrete)
-        )
-        values = {"log_p": log_p, "p": np.exp(log_p), "p_quenched": np.exp(given.count * kept)}
+        else:
+            last = np.array([given.count])
+            log_p = imperfect_survival.log_survivals(
+                tested.passing, given.interval, rng, size, last
+            )[:, 0]
+            waits, places = np.unique(given.interval.sample(rng, size), return_inverse=True)
+            log_quenched = tested.passing.log_survival_at_fixed(waits, last)[places, 0]
+        # A run's P is a mean over its jumps and misreadings. The twin of p_mean draws those too.
+        log_drawn = log_p if tested.is_ideal else tested.sample_log_survival(given.count, rng, size)
+        values = {"log_p": log_p, "p": np.exp(log_drawn), "p_quenched": np.exp(log_quenched)}
         return values | ({"bin": self.bins.which(log_p)} if self.settings.bins else {})
+
+    def _runs_for_duration(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+        given, tested = self.settings.measurement, self.tested
+        assert given.duration is not None
+        if tested.is_ideal:
+            log_p, count = fixed_time.sample_runs(
+                self.decay, given.interval, given.duration, rng, size
+            )
+        else:
+            end = given.duration * fixed_time.SLACK
+            times = fixed_time.draw_times_beyond(given.interval, end, rng, size)
+            log_p = tested.passing.trajectories(tested.sampler, rng, times, until=end).logs
+            count = (times[:, 1:] <= end).sum(axis=1)
+        return {"log_p": log_p, "p": np.exp(log_p), "count": count}
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
@@ -277,6 +290,13 @@ class Survival(Task[SurvivalSettings]):
     @staticmethod
     def draw(figure: "Figure", result: Result) -> None:
         figures.draw_survival(figure, result)
+
+
+def _named(**averages: survival.Logarithm) -> tuple[dict[str, Any], list[str]]:
+    """Return each average and its logarithm under their names, and any doubts about them."""
+    values = {name: log.probability for name, log in averages.items()}
+    values |= {f"log_{name}": log.value for name, log in averages.items()}
+    return values, [doubt for name, log in averages.items() for doubt in log.doubts(name)]
 
 
 TASK = Survival

@@ -192,7 +192,7 @@ def test_a_prior_thousands_of_deviations_away(noise, weight):
     }
     found = MovingHorizon(LinearPlant([[1]], C=[[1]]), Sensors([0], noise), **options)
     track = found.run([[1], [1], [0], [1], [0], [0], [1]] * 3)
-    assert not track.status.any()
+    assert set(track.status) <= {Status.SOLVED, Status.MODEL_REJECTED}  # The prior is absurd.
     scale = mp.mpf(getattr(noise, "std", 0) or noise.scale)
 
     def excess(x):

@@ -6,15 +6,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from networks import thermal_source
 from numpy.testing import assert_allclose
 from scipy.sparse import diags_array, eye_array, kron
 from scipy.sparse.linalg import spsolve
 from support import random_density, random_hermitian, seeds
 
-from noisecli.engines.transport import liouvillian
 from noisecli.engines.transport.batched_disorder import solve_draws
-from noisecli.engines.transport.network import Network, Source
+from noisecli.engines.transport.equations import many_body_equation
+from noisecli.engines.transport.network import Network
 from noisecli.engines.transport.single_particle import Residence, transfer
+from noisecli.quantum.dynamics import block_lindblad
 
 
 def banded(rng, size):
@@ -25,12 +27,10 @@ def banded(rng, size):
 def test_sparse_blocks_are_the_dense_ones(monkeypatch):
     rng = np.random.default_rng(0)
     network = Network(banded(rng, 5), rng.random(5), 0.1, rng.random(5))
-    source, vector = Source(rng.random(5), rng.random(5)), rng.normal(size=252)
-    expected = liouvillian.Liouvillian.two_level(network, source).matrix() @ vector
-    monkeypatch.setattr(liouvillian, "is_sparse", lambda _: True)
-    assert_allclose(
-        liouvillian.Liouvillian.two_level(network, source).apply(vector), expected, atol=1e-13
-    )
+    source, vector = thermal_source(rng.random(5), rng.random(5)), rng.normal(size=252)
+    expected = many_body_equation(network, source).matrix() @ vector
+    monkeypatch.setattr(block_lindblad, "is_sparse", lambda _: True)
+    assert_allclose(many_body_equation(network, source).apply(vector), expected, atol=1e-13)
 
 
 @pytest.mark.parametrize(("loss", "hops"), [(0, True), (0.02, True), (2, False)])

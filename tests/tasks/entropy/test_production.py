@@ -17,7 +17,8 @@ from support import (
     seeds,
 )
 
-from noisecli.quantum.lindblad import Lindblad
+from noisecli.quantum.dynamics.generator import Generator, Jump
+from noisecli.quantum.dynamics.lindblad import LindbladStage
 
 
 def scenario(populations, channel, dimensions=None):
@@ -34,7 +35,7 @@ def test_both_lindblad_methods_against_qutip(seed):
     channel = (1.7 * generator).expm()
     states = np.array([random_density(rng, 5) for _ in range(3)])
     expected = [channel(qutip.Qobj(state)).full() for state in states]
-    equation = Lindblad(hamiltonian, jumps, 1.7)
+    equation = LindbladStage(Generator(hamiltonian, jumps=list(map(Jump, jumps))), 1.7)
     assert_allclose(equation.by_exponential(states), expected, atol=1e-11)
     assert_allclose(equation.by_series(states), expected, atol=1e-11)
 

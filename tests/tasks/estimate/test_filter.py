@@ -186,5 +186,5 @@ def test_horizons_are_compared_on_the_same_samples_or_with_a_warning(run):
 
 def test_a_sensor_without_any_reading_is_named(run, write):
     result = run(scalar(write("time,u,y\n0,1,\n1,1,NA\n2,1,\n3,1,\n", "log.csv")))
-    assert "the column 'y' has no values" in result.warnings
+    assert "the column 'y' has no values" in result.warnings[0]
     assert_allclose(result["estimate"], result["open_loop"], atol=1e-14)

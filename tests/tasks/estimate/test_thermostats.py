@@ -85,7 +85,7 @@ def test_a_logged_setpoint_is_the_same_as_its_formula(run, method):
     room()
     formula = scenario(method)
     del formula["data"]["thresholds"]
-    formula["sensors"]["thresholds"] = "3 + 0.6 * step(t - 109.5)"
+    formula["sensors"]["thresholds"] = "3 + 0.6 * (1 + sign(t - 109.5)) / 2"
     assert np.allclose(run(formula)["estimate"], run(scenario(method))["estimate"])
 
 
@@ -116,9 +116,9 @@ def test_simulate_takes_setpoints_and_inputs_from_a_log(run):
 
 def test_thresholds_come_from_exactly_one_place(run):
     room()
-    with pytest.raises(InputError, match="also given under `data.thresholds`"):
+    with pytest.raises(InputError, match=r"also given under `data.thresholds`"):
         run(scenario(), {"sensors.thresholds": 3})
-    with pytest.raises(InputError, match="sensors.thresholds: this key is required"):
+    with pytest.raises(InputError, match=r"sensors.thresholds: this key is required"):
         run(scenario(), {"data.thresholds": None})
 
 

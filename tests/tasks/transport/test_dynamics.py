@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import qutip
 from hypothesis import given, settings
-from networks import chain, on, qutip_model, random_network, source_at_0
+from networks import chain, on, qutip_model, random_network, source_at_0, thermal_source
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from support import CONFIGS, assert_sampled, random_density, seeds
 
 from noisecli.engines.transport import dynamics
-from noisecli.engines.transport.network import Network, Source
+from noisecli.engines.transport.network import Network
 
 DIAMOND, STAIRS = CONFIGS / "transport-dynamics.yaml", CONFIGS / "transport-fluctuation.yaml"
 TIMES = np.linspace(0, 6, 121)
@@ -35,14 +35,14 @@ def test_all_three_kinds_against_qutip(monkeypatch, method, seed):
     three, two, state = random_network(rng, 3), random_network(rng, 2), random_density(rng, 3)
     embedded = np.zeros((8, 8), complex)
     embedded[np.ix_([4, 2, 1], [4, 2, 1])] = state
-    none, start = Source(np.zeros(3), np.zeros(3)), qutip.Qobj(embedded, dims=[[2] * 3] * 2)
+    none, start = thermal_source(np.zeros(3), np.zeros(3)), qutip.Qobj(embedded, dims=[[2] * 3] * 2)
     for found, (populations, energy) in (
         (
-            dynamics.two_level_history(three, source_at_0(3), TIMES),
+            dynamics.many_body_history(three, source_at_0(3), TIMES),
             evolved(three, source_at_0(3), 2),
         ),
         (
-            dynamics.boson_history(two, source_at_0(2, 0.02), TIMES),
+            dynamics.free_history(two, source_at_0(2, 0.02), TIMES),
             evolved(two, source_at_0(2, 0.02), 6),
         ),
         (dynamics.excitation_history(three, state, TIMES), evolved(three, none, 2, start)),
@@ -67,8 +67,10 @@ def test_huge_dephasing_and_energies_give_classical_diffusion(size):
 def test_seven_two_level_sites_move_like_free_fermions(dephasing):
     network = Network(chain(7, 0.5), dephasing, 0, on(-1, 1, 7))
     times = np.array([0, 1, 30]) * max(dephasing, 1)
-    found = dynamics.two_level_history(network, source_at_0(7, 0.4), times)
-    expected = dynamics.boson_history(network, Source(on(0, 0.9, 7), np.full(7, 0.4 / 1.8)), times)
+    found = dynamics.many_body_history(network, source_at_0(7, 0.4), times)
+    expected = dynamics.free_history(
+        network, thermal_source(on(0, 0.9, 7), np.full(7, 0.4 / 1.8)), times
+    )
     assert_allclose(found.populations, expected.populations, atol=1e-8)
     assert_allclose(found.transferred, expected.transferred, 1e-7, 1e-9)
 

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import differential_evolution
 from support import CONFIGS, random_density, seeds
 
-from noisecli.engines.transport.gradients import single_slope, two_level_slope
+from noisecli.engines.transport.gradients import many_body_slope, single_slope
+from noisecli.engines.transport.many_body import many_body_steady_state
 from noisecli.engines.transport.network import Network
-from noisecli.engines.transport.single_particle import boson_steady_state, transfer
-from noisecli.engines.transport.two_level import two_level_steady_state
+from noisecli.engines.transport.single_particle import free_steady_state, transfer
 
 
 def dimer(detuning, /, **search):
@@ -40,12 +40,12 @@ def test_adjoint_gradients_against_differences(floor, seed):
     for slope, value in (
         (single_slope(network, state), lambda n: transfer(n, state).efficiency),
         (
-            single_slope(network, np.diag(source.injection), source.rate),
-            lambda n: boson_steady_state(n, source).transmission,
+            single_slope(network, np.diag(source.gain), source.damping),
+            lambda n: free_steady_state(n, source).transmission,
         ),
         (
-            two_level_slope(network, source),
-            lambda n: two_level_steady_state(n, source).transmission,
+            many_body_slope(network, source),
+            lambda n: many_body_steady_state(n, source).transmission,
         ),
     ):
         for site, step in enumerate(1e-5 * np.eye(4)):

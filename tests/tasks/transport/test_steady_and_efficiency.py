@@ -4,15 +4,23 @@ import qutip
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import chain, on, precise_dwell, qutip_model, random_network, source_at_0
+from networks import (
+    chain,
+    on,
+    precise_dwell,
+    qutip_model,
+    random_network,
+    source_at_0,
+    thermal_source,
+)
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from support import CONFIGS, assert_sampled, random_density, seeds
 
 from noisecli import InputError
-from noisecli.engines.transport import two_level
-from noisecli.engines.transport.network import Network, Source
-from noisecli.engines.transport.single_particle import Residence, boson_steady_state, transfer
+from noisecli.engines.transport import many_body
+from noisecli.engines.transport.network import Network
+from noisecli.engines.transport.single_particle import Residence, free_steady_state, transfer
 
 DIAMOND = CONFIGS / "transport-diamond.yaml"
 
@@ -23,11 +31,11 @@ def test_two_level_sites_against_qutip_by_both_solvers(seed, size):
     network, source = random_network(np.random.default_rng(seed), size), source_at_0(size)
     hamiltonian, jumps, numbers = qutip_model(network, source, 2)
     expected = qutip.expect(numbers, qutip.steadystate(hamiltonian, jumps))
-    assert_allclose(two_level.two_level_steady_state(network, source).populations, expected, 1e-9)
-    liouvillian = two_level.Liouvillian.two_level(network, source)
+    assert_allclose(many_body.many_body_steady_state(network, source).populations, expected, 1e-9)
+    liouvillian = many_body.Liouvillian.two_level(network, source)
     assert_allclose(
-        two_level.by_iterating(network, liouvillian)[0],
-        two_level.by_factoring(liouvillian)[0],
+        many_body.by_iterating(network, liouvillian)[0],
+        many_body.by_factoring(liouvillian)[0],
         atol=1e-11,
     )
 
@@ -38,7 +46,7 @@ def test_bosons_against_qutip_with_a_high_cut_off(seed):
     network, source = random_network(np.random.default_rng(seed), 2), source_at_0(2, 0.02)
     hamiltonian, jumps, numbers = qutip_model(network, source, 6)
     expected = qutip.expect(numbers, qutip.steadystate(hamiltonian, jumps))
-    assert_allclose(boson_steady_state(network, source).populations, expected, 1e-7)
+    assert_allclose(free_steady_state(network, source).populations, expected, 1e-7)
 
 
 def test_a_dark_state_stays_empty(run):
@@ -62,8 +70,10 @@ def test_two_level_chains_move_like_free_fermions(size, dephasing):
     """By Jordan and Wigner they obey the boson equation, with the source's rate times 2n + 1."""
     hamiltonian = chain(size, 0.5) + np.diag(np.cos(np.arange(size) ** 2))
     network = Network(hamiltonian, dephasing, 0, on(-1, 1, size))
-    found = two_level.two_level_steady_state(network, source_at_0(size, 0.4))
-    expected = boson_steady_state(network, Source(on(0, 0.9, size), np.full(size, 0.4 / 1.8)))
+    found = many_body.many_body_steady_state(network, source_at_0(size, 0.4))
+    expected = free_steady_state(
+        network, thermal_source(on(0, 0.9, size), np.full(size, 0.4 / 1.8))
+    )
     assert_allclose(found.populations, expected.populations, 1e-7)
     assert found.error < 1e-7 * found.transmission
 
@@ -73,9 +83,11 @@ def test_two_level_chains_move_like_free_fermions(size, dephasing):
 def test_weak_leads_and_any_units_cause_no_false_doubt(unit, dephasing, lead):
     hamiltonian = unit * (chain(7, 0.5) + np.diag(np.cos(np.arange(7) ** 2)))
     network = Network(hamiltonian, unit * dephasing, 0, on(-1, unit * lead, 7))
-    found = two_level.two_level_steady_state(network, Source(on(0, unit * lead, 7), np.ones(7)))
-    fermions = Source(on(0, 3 * unit * lead, 7), np.full(7, 1 / 3))
-    assert_allclose(found.populations, boson_steady_state(network, fermions).populations, 1e-8)
+    found = many_body.many_body_steady_state(
+        network, thermal_source(on(0, unit * lead, 7), np.ones(7))
+    )
+    fermions = thermal_source(on(0, 3 * unit * lead, 7), np.full(7, 1 / 3))
+    assert_allclose(found.populations, free_steady_state(network, fermions).populations, 1e-8)
     assert found.error < 1e-8 * found.transmission
 
 
@@ -116,8 +128,8 @@ def test_a_complete_graph_traps_the_excitation_until_it_is_dephased(size):
 @given(seeds, st.integers(1, 12))
 def test_what_flows_in_flows_out_with_bosons(seed, size):
     network, source = random_network(np.random.default_rng(seed), size), source_at_0(size)
-    found = boson_steady_state(network, source)
-    inflow = source.rate @ (source.occupation - found.populations)
+    found = free_steady_state(network, source)
+    inflow = source.damping @ (source.occupation - found.populations)
     assert_allclose(inflow, found.transmission + network.loss @ found.populations, 1e-11)
 
 
@@ -171,11 +183,11 @@ def test_currents_balance_at_every_site_with_several_ports(seed, size, bosons):
     rng = np.random.default_rng(seed)
     given = random_network(rng, size)
     network = Network(given.hamiltonian, given.dephasing, given.loss, rng.random(size))
-    source = Source(rng.random(size) * (np.arange(size) < 2), rng.random(size))
-    found = (boson_steady_state if bosons else two_level.two_level_steady_state)(network, source)
-    blocked = 0 if bosons else 2 * source.injection
-    leaving = (network.loss + network.sink + source.rate + blocked) * found.populations
-    assert_allclose(source.injection - leaving, found.currents.sum(axis=1), atol=1e-12)
+    source = thermal_source(rng.random(size) * (np.arange(size) < 2), rng.random(size))
+    found = (free_steady_state if bosons else many_body.many_body_steady_state)(network, source)
+    blocked = 0 if bosons else 2 * source.gain
+    leaving = (network.loss + network.sink + source.damping + blocked) * found.populations
+    assert_allclose(source.gain - leaving, found.currents.sum(axis=1), atol=1e-12)
 
 
 @pytest.mark.parametrize("rate", [1, 1e-3, 1e-5])
@@ -183,13 +195,13 @@ def test_currents_balance_at_every_site_with_several_ports(seed, size, bosons):
 def test_symmetric_two_level_networks_with_weak_leads(size, rate):
     hamiltonian = np.ones((size, size)) + np.eye(size) * (size == 3)
     network = Network(hamiltonian, 0, 0, on(-1 if size > 3 else 0, rate, size))
-    source = Source(on(0, rate, size), np.ones(size))
+    source = thermal_source(on(0, rate, size), np.ones(size))
     hamiltonian, jumps, numbers = qutip_model(network, source, 2)
     bits = np.array([number.diag().real for number in numbers])
     kept = np.equal.outer(*[bits.sum(axis=0)] * 2)  # The rest of ρ stays 0.
     generator = qutip.liouvillian(hamiltonian, jumps).full()[np.ix_(kept.ravel(), kept.ravel())]
     late = bits @ expm(generator * (300 / rate))[np.eye(2**size)[kept] == 1, 0]
-    found = two_level.two_level_steady_state(network, source)
+    found = many_body.many_body_steady_state(network, source)
     assert_allclose(found.populations, np.real(late), 1e-6)
     assert found.error < 1e-7 * found.transmission
 
@@ -223,7 +235,7 @@ def test_long_dephased_chains_in_closed_form(size, dephasing):
     network = Network(chain(size, 0.5), dephasing, 0, on(-1, 0.5, size))
     resistance = 2 / 0.5 + (0.5 + (size - 1) * dephasing) / (2 * 0.5**2)
     assert_allclose(
-        boson_steady_state(network, source_at_0(size)).transmission, 0.3 / resistance, 1e-10
+        free_steady_state(network, source_at_0(size)).transmission, 0.3 / resistance, 1e-10
     )
 
 
@@ -274,6 +286,6 @@ def test_disorder_in_couplings_and_on_chosen_sites(run):
         for energy in (-0.3, 0.1)
     ]
     expected = np.mean(
-        [boson_steady_state(n, source_at_0(3, 0.1)).populations for n in networks], axis=0
+        [free_steady_state(n, source_at_0(3, 0.1)).populations for n in networks], axis=0
     )
     assert_sampled(result, "populations", expected)

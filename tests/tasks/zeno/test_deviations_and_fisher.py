@@ -11,7 +11,7 @@ from support import CONFIGS, assert_sampled, random_hermitian, random_matrix, se
 
 from noisecli import InputError
 from noisecli.engines.zeno import fisher
-from noisecli.engines.zeno.return_probability import Decay
+from noisecli.engines.zeno.return_probability import CoherentReturn
 from noisecli.probability import multinomial
 
 TWO = {"discrete": {"values": [0.1, 0.3], "probabilities": [0.7, 0.3]}}
@@ -168,7 +168,7 @@ def test_a_continuous_tail_against_a_ball_s_volume(run):
 @mp.workdps(40)
 def test_the_series_of_ln_q_against_mpmath(seed):
     rng = np.random.default_rng(seed)
-    decay = Decay.of(random_hermitian(rng, 3), random_matrix(rng, 1, 3)[0])
+    decay = CoherentReturn.of(random_hermitian(rng, 3), random_matrix(rng, 1, 3)[0])
 
     def logarithm(tau):
         pairs = itertools.product(zip(decay.levels, decay.weights, strict=True), repeat=2)

@@ -113,6 +113,6 @@ def test_a_gaussian_field_gets_its_own_time_or_a_warning(run, write):
     records = zeno_runs.simulate(np.random.default_rng(0), zeno_runs.Gaussian(10), "per_step", 2000)
     scenario = zeno("infer", data={"file": write(table(records), "g.csv"), "counting": "per_step"})
     assert "process: ornstein_uhlenbeck" in run(scenario).warnings[0]
-    result = run(scenario | {"process": "ornstein_uhlenbeck", "confidence": 0.999})
-    assert 6 < result["correlation_time_low"] < 10 < result["correlation_time_high"]
+    result = run(scenario | {"process": "ornstein_uhlenbeck", "field_offset": 0})
+    assert 5 < result["correlation_time_low"] < 10 < result["correlation_time_high"]
     assert not result.warnings

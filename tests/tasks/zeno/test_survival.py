@@ -11,7 +11,7 @@ from support import CONFIGS, assert_sampled, random_hermitian, random_matrix, se
 
 from noisecli import InputError
 from noisecli.engines.zeno import nonselective, survival
-from noisecli.engines.zeno.return_probability import Decay
+from noisecli.engines.zeno.return_probability import CoherentReturn
 from noisecli.probability.distributions import Discrete
 
 
@@ -114,7 +114,7 @@ def test_random_systems_against_the_density_matrix(seed, size, count):
     for _ in range(count):
         read, ignored = keep @ wait(read) @ keep, wait(ignored)
         ignored = keep @ ignored @ keep + drop @ ignored @ drop
-    decay = Decay.of(hamiltonian, state)
+    decay = CoherentReturn.of(hamiltonian, state)
     logs = [
         f(decay, interval, count).value
         for f in (survival.typical, survival.annealed, survival.quenched)

@@ -1,6 +1,7 @@
 """A window of a nonlinear plant, solved as a sequence of linearised ones."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from noisecli.engines.estimate.estimator import Status
 from noisecli.engines.estimate.horizon.penalties import costs
 from noisecli.engines.estimate.horizon.window import Window, Work, diagonals, evaluate
 from noisecli.engines.estimate.plant import Plant
+from noisecli.numerics.line_search import backtrack
 
 MAX_ITERATIONS = 300
 _EPSILON = float(np.finfo(float).eps)
@@ -51,24 +53,33 @@ class GaussNewton:
             x[:] = start
             if not np.isfinite(step).all():
                 break
-            merit, size = self._cost(length) + breach(length), 1.0
-            scales, blur = self._scales(x)
-            small = (np.abs(step) <= 30 * blur.max() ** (2 / 3) * scales).all()
+            merit = self._cost(length) + breach(length)
+            scales, rounding = self._scales(x)
+            is_last = (np.abs(step) <= 30 * rounding.max() ** (2 / 3) * scales).all()
             # Near the minimum the cost changes by less than its rounding.
-            allowed = np.inf if small else merit + max(1e-11, 1e4 * blur.max()) * abs(merit)
-            while size > 1e-8:
-                x[:] = start + size * step
-                self._obey_exact_equations(x)
-                if self._linearise(length) and self._cost(length) + breach(length) <= allowed:
-                    break
-                size /= 2
-            else:
+            allowed = np.inf if is_last else merit + max(1e-11, 1e4 * rounding.max()) * abs(merit)
+            if backtrack(partial(self._try_step, start, step, allowed, breach), 1e-8) is None:
                 x[:] = start
                 self._linearise(length)
                 break
-            if small:
+            if is_last:
                 return status
         return Status.UNCONVERGED
+
+    def _try_step(
+        self,
+        start: np.ndarray,
+        step: np.ndarray,
+        allowed: float,
+        breach: Callable[[int], float],
+        share: float,
+    ) -> bool:
+        """Move the window by a share of the step, and say whether its merit is then low enough."""
+        length = len(start)
+        x = self.window.x[:length]
+        x[:] = start + share * step
+        self._obey_exact_equations(x)
+        return self._linearise(length) and self._cost(length) + breach(length) <= allowed
 
     def _obey_exact_equations(self, x: np.ndarray) -> None:
         """Recompute the noiseless states from f, in order.
@@ -109,29 +120,27 @@ class GaussNewton:
     def _linearise(self, length: int) -> bool:
         """Expand f and g about `window.x`, unless they are not finite there."""
         window, x = self.window, self.window.x[:length]
-        scales, blur = self._scales(x)
-        n, steps = x.shape[1], 2.0 ** np.round(np.log2(scales * np.cbrt(blur)))
-        points = (x + np.r_[np.zeros((1, n)), np.diag(steps), -np.diag(steps)][:, None]).reshape(
-            -1, n
-        )
-        inputs, times = np.tile(self._inputs, (2 * n + 1, 1)), np.tile(self._times, 2 * n + 1)
+        scales, rounding = self._scales(x)
+        states = x.shape[1]
+        steps = 2.0 ** np.round(np.log2(scales * np.cbrt(rounding)))  # Powers of 2 add exactly.
+        shifts = np.vstack([np.zeros(states), np.diag(steps), -np.diag(steps)])
+        points = (x + shifts[:, None]).reshape(-1, states)
+        inputs, times = np.tile(self._inputs, (len(shifts), 1)), np.tile(self._times, len(shifts))
         expansions = []
         for values in (
             self.plant.advance(points, inputs, times),
             self.plant.outputs(points, inputs),
         ):
-            values = values.reshape(2 * n + 1, length, -1)
-            ahead, behind = values[1 : n + 1] - values[0], values[0] - values[n + 1 :]
+            values = values.reshape(len(shifts), length, -1)
+            ahead, behind = values[1 : states + 1] - values[0], values[0] - values[states + 1 :]
             # At the edge of the domain only one side is defined.
-            rise = np.where(
-                np.isfinite(ahead),
-                np.where(np.isfinite(behind), (ahead + behind) / 2, ahead),
-                behind,
-            )
+            one_sided = np.where(np.isfinite(ahead), ahead, behind)
+            rise = np.where(np.isfinite(ahead + behind), (ahead + behind) / 2, one_sided)
             if not np.isfinite(rise).all():
                 return False
             slopes = rise.transpose(1, 2, 0) / steps
-            expansions.append((slopes, values[0] - np.einsum("kij,kj->ki", slopes, x)))
+            intercepts = values[0] - np.einsum("kij,kj->ki", slopes, x)
+            expansions.append((slopes, intercepts))
         (window.A[:length], window.b[:length]), (rows, shift) = expansions
         outputs = self.copies * window.sensors
         window.rows[:length, :outputs] = np.tile(rows, (1, self.copies, 1))

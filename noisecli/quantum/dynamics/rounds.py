@@ -9,16 +9,18 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from noisecli.quantum.dynamics.superoperators import dagger, on_entries
+
 FLOPS = 1e10
 CALL_SECONDS = 2e-5
 
 
-def dagger(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
-
-
 class Measurement(ABC):
     """A channel, and n coordinates for the states that it leaves behind."""
+
+    @abstractmethod
+    def operators(self) -> np.ndarray:
+        """The (K, d, d) Kraus operators."""
 
     @abstractmethod
     def apply(self, states: np.ndarray) -> np.ndarray:
@@ -45,13 +47,17 @@ class Projective(Measurement):
         self._same = outcome_of[:, None] == outcome_of
         self._rows, self._columns = np.nonzero(self._same)
 
+    def operators(self) -> np.ndarray:
+        spans = (self.vectors[:, self.outcome_of == k] for k in range(self.outcome_of.max() + 1))
+        return np.array([span @ dagger(span) for span in spans])
+
     def apply(self, states: np.ndarray) -> np.ndarray:
-        v = self.vectors
-        return v @ (self._same * (dagger(v) @ states @ v)) @ dagger(v)
+        rotated = dagger(self.vectors) @ states @ self.vectors
+        return self.vectors @ (self._same * rotated) @ dagger(self.vectors)
 
     def enter(self, state: np.ndarray, within: slice) -> np.ndarray:
-        v = self.vectors[within]
-        return (dagger(v) @ state @ v)[self._same]
+        rows = self.vectors[within]
+        return (dagger(rows) @ state @ rows)[self._same]
 
     def increment(self, change: np.ndarray) -> np.ndarray:
         left, right = self.vectors[:, self._rows], self.vectors[:, self._columns].conj()
@@ -72,6 +78,9 @@ class Generalised(Measurement):
     def __init__(self, kraus: np.ndarray) -> None:
         self.kraus = kraus
 
+    def operators(self) -> np.ndarray:
+        return self.kraus
+
     def apply(self, states: np.ndarray) -> np.ndarray:
         return np.asarray(sum(k @ states @ dagger(k) for k in self.kraus))
 
@@ -80,7 +89,7 @@ class Generalised(Measurement):
         return (columns @ state @ dagger(columns)).sum(axis=0).ravel()
 
     def increment(self, change: np.ndarray) -> np.ndarray:
-        channel = np.asarray(sum(np.kron(k, k.conj()) for k in self.kraus))
+        channel = on_entries([(operator, operator) for operator in self.kraus])
         return channel - np.eye(len(channel)) + channel * change.reshape(len(change), 1, -1)
 
     def populations(self, coordinates: np.ndarray) -> np.ndarray:
@@ -97,6 +106,20 @@ def after_rounds(increment: np.ndarray, rounds: int, start: np.ndarray) -> np.nd
         if rounds:
             increment = 2 * increment + increment @ increment
     return state
+
+
+def after_endless_rounds(increment: np.ndarray, start: np.ndarray, scale: float) -> np.ndarray:
+    """Return the long-run mean of (1 + D)^m · start, its projection on the null space of D.
+
+    D's entries have been rounded relative to `scale`. The result is NaN if that hides whether some
+    mode is fixed.
+    """
+    left, singular_values, right = np.linalg.svd(increment)
+    rounding = 2e-15 * (len(singular_values) + 8) * scale
+    fixed = singular_values <= rounding
+    conserved, fixed_states = dagger(left)[fixed], dagger(right[fixed])
+    final = fixed_states @ np.linalg.solve(conserved @ fixed_states, conserved @ start)
+    return final * np.nan if (singular_values[~fixed] < 100 * rounding).any() else final
 
 
 def squaring_seconds(size: int, coordinates: int, rounds: int) -> float:
