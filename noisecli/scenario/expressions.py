@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from noisecli.errors import suggest
-from noisecli.scenario.physical_units import UNITS, Unit
+from noisecli.scenario.physical_units import PER_TIME, UNITS, Unit
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 60
@@ -55,13 +55,36 @@ FUNCTIONS = {name: Operation(function, 1) for name, function in _ONE_ARGUMENT.it
     "atan2": Operation(np.arctan2, 2),
 }
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+_SUMS = (Operation(np.add, 2), Operation(np.subtract, 2))
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[ij]\b)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|\S))"
 )
 
+# A wavenumber's unit, in the ways in which it is written, after what it scales.
+_WAVENUMBER = re.compile(r"(?<=[\w.)])(\s+|(?<=[0-9.)]))cm(\^-1|\^\(-1\)|\*\*-1|-1|⁻¹)(?![\w.])")
+_WAVENUMBER_WORD = "cm_to_the_minus_1"
+
+
+@dataclass(frozen=True)
+class PerTime:
+    """A closing `/ps`. It is a rate's unit, unless a parameter has that name, and then a division.
+
+    `in_last_term` says whether this is the step within the last term, where a division belongs, or
+    the one after the whole sum, which a unit scales. Only one of the two acts.
+    """
+
+    unit: Unit
+    in_last_term: bool
+
+    def apply(self, value: Any, values: Mapping[str, Any]) -> Any:
+        if self.unit.name in values:
+            return np.divide(value, values[self.unit.name]) if self.in_last_term else value
+        return value if self.in_last_term else self.unit.scale(value)
+
+
 # A constant or a name goes on the stack, and a unit scales the last value there.
-Instruction = float | complex | str | Unit | Operation
+Instruction = float | complex | str | Unit | PerTime | Operation
 
 
 @dataclass(frozen=True)
@@ -73,16 +96,23 @@ class Expression:
     def trailing_unit(self) -> Unit | None:
         """The unit that scales the whole expression."""
         last = self.program[-1]
-        return last if isinstance(last, Unit) else None
+        return last.unit if isinstance(last, PerTime) else last if isinstance(last, Unit) else None
 
     @property
     def last_operation(self) -> Callable[..., Any] | None:
         """The function that gives the value, before a trailing unit scales it."""
-        step = self.program[-2 if self.trailing_unit else -1]
+        step = next(step for step in reversed(self.program) if not isinstance(step, Unit | PerTime))
         return step.function if isinstance(step, Operation) else None
 
     @property
     def names(self) -> set[str]:
+        """Those of the parameters and variables that it may refer to."""
+        divisors = {step.unit.name for step in self.program if isinstance(step, PerTime)}
+        return self.required_names | divisors
+
+    @property
+    def required_names(self) -> set[str]:
+        """Those without which it has no value."""
         return {step for step in self.program if isinstance(step, str)}
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
@@ -94,6 +124,7 @@ class Expression:
 
     @np.errstate(all="ignore")
     def compute(self, values: Mapping[str, Any]) -> Any:
+        """Run the program. The value may be infinite or NaN."""
         stack: list[Any] = []
         for step in self.program:
             if isinstance(step, Operation):
@@ -105,6 +136,8 @@ class Expression:
                         "put * before the parameter, or rename it"
                     )
                 stack[-1] = step.scale(stack[-1])
+            elif isinstance(step, PerTime):
+                stack[-1] = step.apply(stack[-1], values)
             elif isinstance(step, str):
                 stack.append(self._look_up(step, values))
             else:
@@ -123,7 +156,7 @@ class Expression:
         if name in CONSTANTS:
             return CONSTANTS[name]
         if name in UNITS:
-            advice = "a unit goes last, after a space, as in '2*pi*5 kHz'"
+            advice = "a unit goes last, after a space, as in '2*pi*5 kHz' or '2 /ps'"
         elif name in ("i", "j"):
             advice = "write the imaginary unit as 1j"
         else:
@@ -145,10 +178,15 @@ class _Parser:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        found = _TOKEN.finditer(text.replace("\u2212", "-"))
-        tokens = [(str(match.lastgroup), match[0].strip()) for match in found]
+        plain = _WAVENUMBER.sub(f" {_WAVENUMBER_WORD}", text.replace("\u2212", "-"))
+        tokens = [
+            (str(match.lastgroup), match[0].strip().replace(_WAVENUMBER_WORD, "cm^-1"))
+            for match in _TOKEN.finditer(plain)
+        ]
         self.ahead = [("end", ""), *reversed(tokens)]
         self.program: list[Instruction] = []
+        self.closing_divisor: Unit | None = None
+        """Set from a closing `/ps` until the end of the sum that it closes."""
 
     def expression(self) -> Expression:
         self.quantity(0)
@@ -164,6 +202,14 @@ class _Parser:
         """A sum, and perhaps a unit that scales all of it."""
         start = len(self.program)
         self.sum(depth)
+        if self.closing_divisor is not None:
+            unit_inside = any(isinstance(step, Unit) for step in self.program[start:])
+            if unit_inside and self.program[-1] in _SUMS:
+                # In '(2 kHz) + 1/ms' the slash can only be meant for the last term.
+                self.program.insert(-1, PerTime(self.closing_divisor, in_last_term=False))
+            else:
+                self.program.append(PerTime(self.closing_divisor, in_last_term=False))
+            self.closing_divisor = None
         if not (unit := self.take(*UNITS)):
             return
         ends_here = self.ahead[-1][1] in ("", ")", ",")
@@ -183,10 +229,17 @@ class _Parser:
     def product(self, depth: int) -> None:
         self.signed(depth)
         while symbol := self.take("*", "/"):
+            name = self.ahead[-1][1]
+            if symbol == "/" and name in PER_TIME and self.ahead[-2][1] in ("", ")", ","):
+                self.ahead.pop()
+                self.closing_divisor = PER_TIME[name]
+                self.program.append(PerTime(PER_TIME[name], in_last_term=True))
+                return
             self.signed(depth)
             self.program.append(Operation(_OPERATORS[symbol], 2))
 
     def signed(self, depth: int) -> None:
+        """A power, after any number of signs."""
         if depth > MAX_DEPTH:
             raise self.error(f"it nests deeper than {MAX_DEPTH}")
         if sign := self.take("+", "-"):
@@ -204,6 +257,7 @@ class _Parser:
             self.program.append(Operation(_power, 2))
 
     def atom(self, depth: int) -> None:
+        """A number, a name, a call, or a quantity in parentheses."""
         kind, word = self.ahead.pop()
         if kind == "number":
             self.program.append(complex(0, float(word[:-1])) if word[-1] in "ij" else float(word))
@@ -235,6 +289,7 @@ class _Parser:
             raise self.error("expected ')' (inside [] or {}, quote an expression with a comma)")
 
     def take(self, *words: str) -> str | None:
+        """Consume and return the next word, if it is one of these."""
         return self.ahead.pop()[1] if self.ahead[-1][1] in words else None
 
     def error(self, cause: str) -> ValueError:

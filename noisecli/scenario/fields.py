@@ -371,3 +371,5 @@ SiteReals = Annotated[np.ndarray, ReadBy(_for_sites, {"anyOf": [NUMBER, LIST, {"
 SiteRates = Annotated[SiteReals, within(0), IS_RATE]
 Rate = Annotated[NonNegative, IS_RATE]
 Duration = Annotated[Positive, IS_TIME]
+InverseTemperature = Annotated[Real, IS_TIME]
+"""With ħ = 1, β has the dimension of a time."""

@@ -10,7 +10,7 @@ from noisecli.scenario.fields import (
     ComplexList,
     Count,
     Form,
-    Real,
+    InverseTemperature,
     RealList,
     Scope,
     Site,
@@ -32,8 +32,8 @@ class StateForm(Form):
     diag: RealList | None = None
     """Populations that sum to 1."""
     matrix: Operator | None = None
-    thermal: Real | None = None
-    """The inverse temperature of a Gibbs state of the scenario's Hamiltonian."""
+    thermal: InverseTemperature | None = None
+    """The inverse temperature of a Gibbs state of the scenario's Hamiltonian, as 1/(20 mK)."""
 
     @classmethod
     def expand(cls, raw: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from noisecli.scenario.expressions import Expression, Operation, parse
+from noisecli.scenario.expressions import Expression, Operation, PerTime, parse
 from noisecli.scenario.physical_units import Unit
 
 WrittenParams = Mapping[str, str]
@@ -41,7 +41,9 @@ def inverted_units(raw: Any, time_power: int, params: WrittenParams) -> Iterator
 def scaled_twice(expression: Expression, params: WrittenParams) -> str | None:
     """A warning if a sum's trailing unit also scales a parameter that has a unit already."""
     unit = expression.trailing_unit
-    if unit is None or unit.power_of_ten == 0 or expression.last_operation not in _SUMS:
+    if unit is None or not unit.changes_value or expression.last_operation not in _SUMS:
+        return None
+    if unit.name in params:  # Then a closing slash is a plain division.
         return None
     for name in sorted(expression.names & params.keys()):
         if _time_power(parse(params[name]), params) == unit.time_power:
@@ -61,6 +63,9 @@ def _time_power(expression: Expression, params: WrittenParams, depth: int = 0) -
     for step in expression.program:
         if isinstance(step, Unit):
             stack[-1] += step.time_power
+        elif isinstance(step, PerTime):
+            if step.in_last_term:
+                stack[-1] += np.nan if step.unit.name in params else -1
         elif isinstance(step, Operation):
             stack[-step.arguments :] = [_power_after(step, stack[-step.arguments :])]
         elif isinstance(step, str) and step in params:
@@ -98,7 +103,7 @@ def _culprit(expression: Expression, params: WrittenParams) -> Expression | None
 def _inverted_warning(culprit: Expression, time_power: int) -> str:
     found, wanted = "a time", "a rate or an energy"
     if time_power > 0:
-        found, wanted = "a frequency", "a time"
+        found, wanted = "a frequency, an energy or a temperature", "its inverse"
     quotient = _LAST_DIVISOR.fullmatch(culprit.text.strip())
     if quotient and culprit.last_operation is np.divide:
         remedy = f"{quotient['numerator']}({quotient['divisor']})"

@@ -80,3 +80,43 @@ def test_a_frequency_in_place_of_a_time_is_doubted(run):
         "measurement": {"count": 2, "interval": "1/5 kHz"},
     }
     assert any("'1/(5 kHz)'" in warning for warning in run(scenario).warnings)
+
+
+WAVENUMBER = 1.883651567e11  # 2π c, in rad/s
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        *((f"35 cm{power}", 35 * WAVENUMBER) for power in ("^-1", "-1", "⁻¹", "^(-1)", "**-1")),
+        ("100+50cm^-1", 150 * WAVENUMBER),
+        ("1 eV", 8065.543937 * WAVENUMBER),
+        ("2 meV", 16.131087874 * WAVENUMBER),
+        ("300 K", 300 * 0.695034800 * WAVENUMBER),
+        ("1/(20 mK)", 1 / (0.02 * 0.695034800 * WAVENUMBER)),
+        ("1/(50 fs)", 2e13),
+        ("2 /ps", 2e12),
+        ("1 + 2/us", 3e6),
+        ("(2 kHz) + 1/ms", 3e3),
+        ("(1 /ns) + (5 MHz)", 1.005e9),
+    ],
+)
+def test_energies_temperatures_and_rates(text, value):
+    assert parse(text).evaluate({}) == pytest.approx(value, rel=1e-8)
+
+
+def test_a_parameter_wins_over_a_rates_unit():
+    assert parse("1 + 2/s").evaluate({"s": 4}) == 1.5
+    assert parse("cm^-1").evaluate({"cm": 4}) == 0.25
+    assert parse("2*cm^-1").evaluate({"cm": 4}) == 0.5
+
+
+def test_a_temperature_in_place_of_its_inverse_is_doubted(run):
+    scenario = {
+        "engine": "heat",
+        "task": "statistics",
+        "system": {"hamiltonian": {"diag": [0, "2*pi*5 GHz"]}, "state": {"thermal": "20 mK"}},
+        "measurement": {"observable": {"pauli": {"X": 1}}, "count": 1, "interval": "1 ns"},
+    }
+    assert any("did you mean '1/(20 mK)'" in text for text in run(scenario).warnings)
+    assert not run(scenario, {"system.state.thermal": "1/(20 mK)"}).warnings

@@ -91,6 +91,12 @@ class GaussianFields:
             contrasts.append(full_powers.sum() / full_mean**2)
         return cls(offsets, np.array(powers), np.array(contrasts))
 
+    @classmethod
+    def weak(cls, offset: float) -> "GaussianFields":
+        """Return the one field with this offset that is so weak that its leak is its square."""
+        means, powers = _expand_leak(_RMS_ANGLES[:1], offset, logarithmic=False)
+        return cls(np.array([offset]), powers, powers.sum(axis=1) / means**2)
+
     def persistence(self, correlation: np.ndarray, delayed: bool, moving: bool) -> np.ndarray:
         """The persistence that a `Regression` finds: Σ FADING^k C(k + 1) / Σ FADING^k C(k).
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecli.engines.zeno import process_checks
+from noisecli.engines.zeno.calibration import calibrated, gaussian_simulator, renewal_simulator
 from noisecli.engines.zeno.gaussian_field import GaussianFields, LeakMoments
 from noisecli.engines.zeno.persistence import MIN_RUNS, Regression
 from noisecli.engines.zeno.step_series import Record, StepSeries
@@ -79,6 +80,8 @@ def infer_renewal(series: StepSeries, confidence: float) -> Inference:
     regression = Regression.of(series)
     if regression is None:
         return _NOTHING_KNOWN
+    likely = _within_reason(1 - regression.persistence)
+    regression = calibrated(regression, series, renewal_simulator(series, likely), 1 - likely)
     persistence = 1 - _RENEWAL_GRID
     misfit = regression.misfit(persistence, regression.signal_variance(persistence))
     allowed = _RENEWAL_GRID[misfit <= regression.critical_misfit(confidence)]
@@ -117,6 +120,12 @@ def infer_gaussian(series: StepSeries, confidence: float, offset: float | None =
     fields = GaussianFields.matching(moments, offsets, series.logarithmic)
     held = fields.persistence(1 - _GAUSSIAN_GRID, delayed, moving=False)
     moving = fields.persistence(1 - _GAUSSIAN_GRID, delayed, moving=True)
+    estimates = [np.interp(-regression.persistence, -curve, _GAUSSIAN_GRID) for curve in held]
+    likely = _within_reason(estimates[0])
+    weak_field = GaussianFields.weak(offsets[0])
+    its_persistence = weak_field.persistence(np.array([1 - likely]), delayed, moving=False).item()
+    simulate = gaussian_simulator(series, likely, offsets[0])
+    regression = calibrated(regression, series, simulate, its_persistence, delayed)
     misfits = np.minimum(
         regression.misfit(held, moments.variance), regression.misfit(moving, moments.variance)
     )
@@ -128,7 +137,6 @@ def infer_gaussian(series: StepSeries, confidence: float, offset: float | None =
     if not len(allowed):
         return _nearest(_GAUSSIAN_GRID, misfit, regression.pairs)
 
-    estimates = [np.interp(-regression.persistence, -curve, _GAUSSIAN_GRID) for curve in held]
     possible_mean = None
     if offset is None and excess_contrast[0] < -_CLEAR_ERRORS:
         possible_mean = FieldMean(
@@ -145,6 +153,11 @@ def infer_gaussian(series: StepSeries, confidence: float, offset: float | None =
         strong_field=moments.mean > _STRONG_LEAK,
         short_memory=not delayed,
     )
+
+
+def _within_reason(update_probability: float) -> float:
+    """Return an estimate at which data can be simulated, even if the estimate is absurd or NaN."""
+    return float(np.clip(np.nan_to_num(update_probability, nan=0.5), 1e-3, 1))
 
 
 def _nearest(grid: np.ndarray, misfit: np.ndarray, pairs: int) -> Inference:

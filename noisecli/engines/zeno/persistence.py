@@ -36,6 +36,8 @@ class Regression:
     total_weight: float
     pairs: int
     """The number of pairs of consecutive steps that were used."""
+    widening: tuple[float, float] = (1.0, 1.0)
+    """By how much more than Student's t the true ρ's `score` may fall below 0, and rise above."""
 
     @classmethod
     def of(cls, series: StepSeries, delayed: bool = False) -> "Regression | None":
@@ -79,7 +81,14 @@ class Regression:
         return stdtrit(self.runs - 1, (1 + confidence) / 2) ** 2
 
     def misfit(self, persistence: np.ndarray, signal_variance: np.ndarray | float) -> np.ndarray:
-        """Student's t² for each ρ, of the runs' residuals `with_next` − ρ · `with_present`.
+        """The squared `score` of each ρ, reduced by the `widening` on its side."""
+        score = self.score(persistence, signal_variance)
+        return (score / np.where(score < 0, *self.widening)) ** 2
+
+    def score(
+        self, persistence: np.ndarray | float, signal_variance: np.ndarray | float
+    ) -> np.ndarray:
+        """Student's t for each ρ, of the runs' residuals `with_next` − ρ · `with_present`.
 
         This is Fieller's test of a ratio. `signal_variance` is that of y without shot noise.
         """
@@ -88,9 +97,9 @@ class Regression:
         scatter = of_next - 2 * persistence * shared + persistence**2 * of_present
         # Runs that saw hardly a change scatter less than the changes that each ρ predicts.
         predicted = (1 - persistence**2) * signal_variance * self.leverage.sum()
-        return residual**2 / np.maximum(np.maximum(scatter, predicted), 1e-300)
+        return residual / np.sqrt(np.maximum(np.maximum(scatter, predicted), 1e-300))
 
-    def signal_variance(self, persistence: np.ndarray) -> np.ndarray:
+    def signal_variance(self, persistence: np.ndarray | float) -> np.ndarray | float:
         """Var(y) = Cov(z, y(j)) (1 − FADING · ρ), for an instrument that is not delayed."""
         covariance = max(self.with_present.sum(), 0) / self.total_weight
         return covariance * (1 - FADING * persistence)

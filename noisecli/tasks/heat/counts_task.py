@@ -6,7 +6,7 @@ import numpy as np
 
 from noisecli.probability.rare_pairs import JointDraws
 from noisecli.report.distributions import draw_with_distribution
-from noisecli.scenario.fields import IS_RATE, Real, RealList
+from noisecli.scenario.fields import IS_RATE, InverseTemperature, RealList
 from noisecli.store.result import Result
 from noisecli.tasks.counting.counts_task import CountsTask, count_quantities
 from noisecli.tasks.counting.settings import TallySettings
@@ -21,7 +21,7 @@ _LARGEST_EXPONENT = 600.0
 class HeatCountsSettings(TallySettings):
     energies: Annotated[RealList, IS_RATE]
     """Of each outcome."""
-    beta: Real | None = None
+    beta: InverseTemperature | None = None
     """For ⟨exp(−βQ)⟩."""
 
     def levels(self) -> int:

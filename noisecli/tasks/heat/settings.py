@@ -8,9 +8,9 @@ from noisecli.scenario.distributions import Interval
 from noisecli.scenario.fields import (
     Count,
     Integer,
+    InverseTemperature,
     Probability,
     Problem,
-    Real,
     Section,
     at,
     default,
@@ -87,7 +87,7 @@ class HeatMeasurement(UnreadMeasurement):
 
 
 class StatisticsSettings(Settings):
-    beta: Real | None = None
+    beta: InverseTemperature | None = None
     """The β of ⟨exp(−βQ)⟩. By default, that of a `thermal` state."""
     system: HeatSystem
     measurement: HeatMeasurement

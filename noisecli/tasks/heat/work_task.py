@@ -20,9 +20,9 @@ from noisecli.scenario.fields import (
     IS_TIME,
     Duration,
     Integer,
+    InverseTemperature,
     NonNegative,
     Problem,
-    Real,
     at,
     default,
     within,
@@ -64,7 +64,7 @@ class WorkSettings(Settings):
     duration: Annotated[NonNegative, IS_TIME]
     """How long the drives act. The energy is measured before and after."""
     measurement: TimedMeasurement | None = None
-    beta: Real | None = None
+    beta: InverseTemperature | None = None
     """The inverse temperature in ⟨exp(−βW)⟩ and the free energy. By default a `thermal` state's."""
     orders: Annotated[Integer, within(1, 100)] = default("4")
     """The highest moment."""

@@ -115,7 +115,9 @@ class Infer(Task[InferSettings]):
 
     def cost(self) -> Cost:
         rows = sum(len(record.shots) for record in self.settings._records)
-        return Cost(memory=1e7 + 400.0 * rows, exact_seconds=0.01 + 1e-6 * rows)
+        return Cost(
+            memory=1e7 + 400.0 * rows, exact_seconds=0.05 + min(3e-5 * rows, 6) + 1e-6 * rows
+        )
 
     def exact(self, progress: Progress) -> Findings:
         settings = self.settings

@@ -10,6 +10,7 @@ from scipy.linalg import expm
 from support import CONFIGS, assert_sampled, random_density, random_hermitian, random_kraus, seeds
 
 from noisecli.engines.heat.protocol import Protocol, Start, observable, povm
+from noisecli.engines.heat.rounds import rounds_of
 from noisecli.engines.heat.statistics import heat_statistics
 from noisecli.engines.heat.transitions import transitions
 from noisecli.probability.distributions import Discrete
@@ -56,7 +57,7 @@ def test_degenerate_systems_against_every_outcome_string(seed, projective, quenc
     protocol = Protocol(
         energy, Start.of(energy, state), measurement, count, Discrete(waits, odds), quenched
     )
-    found = heat_statistics(protocol)
+    found = heat_statistics(protocol, rounds_of(protocol), count)
     assert_allclose([*found.outcomes.moments(2), found.exp_average(0.7)[0]], expected, atol=1e-11)
     change = protocol.interval.phase_change(energy.values[:, None] - energy.values)[None]
     assert_allclose(

@@ -32,11 +32,13 @@ def test_two_level_sites_against_qutip_by_both_solvers(seed, size):
     hamiltonian, jumps, numbers = qutip_model(network, source, 2)
     expected = qutip.expect(numbers, qutip.steadystate(hamiltonian, jumps))
     assert_allclose(many_body.many_body_steady_state(network, source).populations, expected, 1e-9)
-    liouvillian = many_body.Liouvillian.two_level(network, source)
+    solver = many_body.SingularSolver(
+        network, equation := many_body.many_body_equation(network, source)
+    )
+    vacuum = np.eye(equation.unknowns)[0]
+    iterated = solver.by_iterating(-vacuum, vacuum)[0]
     assert_allclose(
-        many_body.by_iterating(network, liouvillian)[0],
-        many_body.by_factoring(liouvillian)[0],
-        atol=1e-11,
+        iterated / iterated[equation.diagonal].sum(), solver.by_factoring(vacuum)[0], atol=1e-11
     )
 
 

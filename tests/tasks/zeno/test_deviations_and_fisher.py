@@ -10,7 +10,6 @@ from scipy import integrate, optimize, stats
 from support import CONFIGS, assert_sampled, random_hermitian, random_matrix, seeds
 
 from noisecli import InputError
-from noisecli.engines.zeno import fisher
 from noisecli.engines.zeno.return_probability import CoherentReturn
 from noisecli.probability import multinomial
 
@@ -177,7 +176,7 @@ def test_the_series_of_ln_q_against_mpmath(seed):
         )
 
     expected = np.array(mp.taylor(logarithm, 0, 8)[1:], float)
-    assert_allclose(fisher.log_q_series(decay, 8), expected, 1e-9, 1e-11)
+    assert_allclose(decay.log_q_series(8), expected, 1e-9, 1e-11)
 
 
 def test_fisher_information_in_closed_form(run):

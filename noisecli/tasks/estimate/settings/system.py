@@ -146,7 +146,7 @@ class SystemSection(Section):
         variables = dict.fromkeys([*self.state_names, *others], np.zeros(1))
         for index, formula in enumerate(formulas):
             with at(index):
-                for name in sorted(parse(formula.text).names):
+                for name in sorted(parse(formula.text).required_names):
                     if name in variables and name in formula.params:
                         raise ValueError(f"`{name}` is a variable here; rename the parameter")
                     if name not in {*variables, *formula.params, "pi", "π", "e"}:

@@ -1,0 +1,73 @@
+"""How far Student's test of the persistence strays from its level, for data of a given size.
+
+A run's sums are skewed, since a few large excursions of the field carry them. So data sets like
+the measured one are simulated, and the test's limits are widened to what those show. Shot noise is
+left out, which errs on the side of caution, because it makes the sums more symmetric.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from noisecli.engines.zeno.persistence import Regression
+from noisecli.engines.zeno.step_series import StepSeries
+
+_DATA_SETS = 120
+_LARGE = 200_000
+"""With more steps than this the sums are near enough to normal."""
+_NORMAL_LIMIT = 1.96
+
+Simulator = Callable[[np.random.Generator], np.ndarray]
+"""Draws one survival for each step of a series."""
+
+
+def calibrated(
+    regression: Regression,
+    series: StepSeries,
+    simulate: Simulator,
+    persistence: float,
+    delayed: bool = False,
+) -> Regression:
+    """Return the regression with its limits widened, given a simulator and its true persistence."""
+    if len(series.survival) > _LARGE:
+        return regression
+    rng, no_noise = np.random.Generator(np.random.PCG64DXSM(0)), np.zeros(len(series.survival))
+    scores = []
+    for _ in range(_DATA_SETS):
+        simulated = replace(series, survival=simulate(rng), noise=no_noise, shared_noise=no_noise)
+        fitted = Regression.of(simulated, delayed)
+        assert fitted is not None
+        scores.append(fitted.score(persistence, fitted.signal_variance(persistence)))
+    centre, reach = np.mean(scores), _NORMAL_LIMIT * np.std(scores, ddof=1)
+    student = np.sqrt(regression.critical_misfit(0.95))
+    below, above = np.clip(np.array([reach - centre, reach + centre]) / student, 1, 3)
+    return replace(regression, widening=(below, above))
+
+
+def renewal_simulator(series: StepSeries, update_probability: float) -> Simulator:
+    """For a field that is drawn anew, from among the survivals that were measured."""
+    measured, steps = series.survival[series.weight > 0], np.arange(len(series.survival))
+
+    def simulate(rng: np.random.Generator) -> np.ndarray:
+        renewed = (rng.random(len(steps)) < update_probability) | (series.position == 0)
+        return rng.choice(measured, len(steps))[np.maximum.accumulate(renewed * steps)]
+
+    return simulate
+
+
+def gaussian_simulator(series: StepSeries, update_probability: float, offset: float) -> Simulator:
+    """For a weak Ornstein-Uhlenbeck field, whose leak is its square."""
+    correlation = 1 - update_probability
+    first_steps = np.arange(len(series.survival)) - series.position
+    fading = correlation**series.position
+
+    def simulate(rng: np.random.Generator) -> np.ndarray:
+        kicks, starts = rng.standard_normal((2, len(first_steps)))
+        field = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], kicks)
+        # The filter carries one run's end into the next, which must start afresh instead.
+        field += (starts - field)[first_steps] * fading
+        return -((offset + field) ** 2)
+
+    return simulate
