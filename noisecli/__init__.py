@@ -1,4 +1,4 @@
-"""Run scenarios and read their stores: `run`, `evaluate` and `load`. See docs/python.md."""
+"""Run scenarios and read their stores: `run`, `evaluate`, `fit` and `load`. See docs/python.md."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -7,7 +7,7 @@ from noisecli._version import __version__
 from noisecli.errors import InputError, NoisecliError, NoisecliWarning, RunError
 
 if TYPE_CHECKING:
-    from noisecli.api import evaluate, run
+    from noisecli.api import evaluate, fit, run
     from noisecli.store.reading import load
     from noisecli.store.result import Result
 
@@ -19,12 +19,19 @@ __all__ = [
     "RunError",
     "__version__",
     "evaluate",
+    "fit",
     "load",
     "run",
 ]
 
 # Imported on first use, so that `noisecli --help` loads no numerical library.
-_LAZY = {"run": "api", "evaluate": "api", "load": "store.reading", "Result": "store.result"}
+_LAZY = {
+    "run": "api",
+    "evaluate": "api",
+    "fit": "api",
+    "load": "store.reading",
+    "Result": "store.result",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,8 +9,9 @@ from typing import Any
 from noisecli.errors import InputError, NoisecliWarning
 from noisecli.runner.in_memory import evaluate_plan
 from noisecli.runner.plan import Plan, make_plan
+from noisecli.scenario.files import InputFiles
 from noisecli.scenario.python_data import as_plain
-from noisecli.scenario.sources import Source, store_for, with_shortcuts
+from noisecli.scenario.sources import Source, read_source, store_for, with_shortcuts
 from noisecli.store.result import Result
 
 
@@ -64,6 +65,48 @@ def evaluate(
     for text in result.warnings:
         warnings.warn(text, NoisecliWarning, stacklevel=2)
     return result
+
+
+def fit(
+    scenario: Source,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    workers: int | None = 1,
+    save: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    quiet: bool = True,
+) -> Result:
+    """Fit the parameters that the scenario's `fit` section names, as `noisecli fit` does.
+
+    A store is written only if `output` names one. `save` is `--save`.
+    """
+    from noisecli.runner import fits
+    from noisecli.runner.execution import Options
+
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, found {workers}")
+    document, folder = read_source(scenario)
+    plan = fits.plan_fit(
+        document, InputFiles(folder), with_shortcuts(as_plain(overrides or {}), None, seed, None)
+    )
+    path = None if output is None else Path(output)
+    if save is not None:
+        fits.require_saveable(plan, Path(save), path)
+    if path is None:
+        result = fits.fit_in_memory(plan, workers, "fit", quiet)
+    else:
+        result = fits.fit_to_store(plan, path, Options(_warn, workers, force=force, quiet=quiet))
+    if save is not None:
+        fits.save_scenario(plan, result, Path(save))
+    for text in result.warnings:
+        warnings.warn(text, NoisecliWarning, stacklevel=2)
+    return result
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, NoisecliWarning, stacklevel=4)
 
 
 def _plan(

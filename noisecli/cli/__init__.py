@@ -4,7 +4,7 @@ import click
 
 from noisecli import tasks
 from noisecli._version import __version__
-from noisecli.cli import clusters, examples, running, scenarios, stores
+from noisecli.cli import clusters, examples, fitting, running, scenarios, stores
 from noisecli.cli.failures import Program
 
 
@@ -25,6 +25,7 @@ def main() -> None:
 for _command in (
     *map(running.engine_command, tasks.ENGINES),
     running.run,
+    fitting.fit,
     scenarios.check,
     stores.show,
     stores.plot,

@@ -32,16 +32,24 @@ format_option = click.option(
     default="table",
     help="The summary's format. `table` shows the main results, the others every scalar.",
 )
+set_option = click.option(
+    "--set",
+    "assignments",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change a parameter or a dotted setting, or hold a swept key at one value. Repeatable.",
+)
+seed_option = click.option("--seed", metavar="N", help="Seed of the random numbers.")
+workers_option = click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Local processes. Default: the cores this job may use, if the work repays them.",
+)
 override_options = _all_of(
-    click.option(
-        "--set",
-        "assignments",
-        metavar="KEY=VALUE",
-        multiple=True,
-        help="Override a parameter or a dotted setting, or pin a swept key. Repeatable.",
-    ),
+    set_option,
     click.option("--trials", metavar="N", help="Monte Carlo trials per point; 0 for exact only."),
-    click.option("--seed", metavar="N", help="Seed of the random numbers."),
+    seed_option,
     click.option(
         "--rel-error",
         metavar="X",
@@ -67,12 +75,7 @@ summary_options = _all_of(
 run_options = _all_of(
     output_option,
     override_options,
-    click.option(
-        "--workers",
-        type=click.IntRange(min=1),
-        metavar="N",
-        help="Local processes. Default: the cores this job may use, if the work repays them.",
-    ),
+    workers_option,
     click.option("--shard", metavar="I/N", help="Compute share I, from 0, of N; then `merge`."),
     click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster."),
     summary_options,

@@ -51,8 +51,9 @@ def save_figures(result: Result, forms: Sequence[str]) -> list[Path]:
     stem = store.stem if store.suffix.lower() in (".h5", ".hdf5", ".nc") else store.name
     for drawing in drawings_of(result):
         name = f"{stem}-{drawing.name}" if drawing and drawing.name else stem
-        save_figure(result, drawing, own := [store.with_name(f"{name}.{form}") for form in forms])
-        paths += own
+        files = [store.with_name(f"{name}.{form}") for form in forms]
+        save_figure(result, drawing, files)
+        paths += files
     return paths
 
 
@@ -60,13 +61,13 @@ def save_figure(result: Result, drawing: Drawing | None, paths: Sequence[Path]) 
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(8, 4.5), layout="constrained")
         if drawing is None:
-            tasks.task_class(result.engine, result.task).draw(figure, result)
+            tasks.default_figure(result.engine, result.task)(figure, result)
         else:
             draw_described(figure, result, drawing)
         title = (drawing and drawing.title) or result.title or f"{result.engine}: {result.task}"
         title += " (partial results)" * ("complete" in result)
         width = int(10.5 * figure.get_figwidth())
-        lines = [textwrap.fill(own, width) for own in (title, drawing and drawing.note) if own]
+        lines = [textwrap.fill(text, width) for text in (title, drawing and drawing.note) if text]
         figure.suptitle("\n".join(lines), fontsize=11)
         for path in paths:
             _save(figure, path)

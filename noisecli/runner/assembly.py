@@ -2,6 +2,7 @@
 
 import platform
 import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from noisecli.runner.plan import Plan
-from noisecli.runner.task import COMMON, Findings, Review, quantity_of
+from noisecli.runner.task import COMMON, Findings, Quantity, Review, quantity_of
 from noisecli.scenario.document import as_yaml
+from noisecli.scenario.scenario import Scenario
 from noisecli.store.result import Result, stored_name
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pydantic")
@@ -26,21 +28,57 @@ def assemble(
     provenance: dict[str, Any],
     partial: bool,
 ) -> Result:
-    sweep = {axis.key: axis.labels for axis in plan.scenario.axes}
+    """Make a run's result, with what the task concludes from the whole sweep."""
+    stacked = stack(plan.scenario, plan.kind.quantities, findings)
+    result = replace(
+        stacked,
+        path=path,
+        engine=plan.engine,
+        task=plan.task,
+        warnings=(*([_PARTIAL] if partial else []), *plan.warnings, *stacked.warnings),
+        provenance=provenance,
+        figures=plan.figures,
+    )
+    review = Review() if partial else plan.kind(plan.scenario.settings(0)).review(result)
+    sweep, reviewed = (
+        result.sweep,
+        {stored_name(name, result.sweep): name for name in review.values},
+    )
+    meanings = {
+        stored: quantity_of(name, plan.kind.quantities).description
+        for stored, name in reviewed.items()
+    }
+    result = replace(
+        result,
+        arrays={
+            **result.arrays,
+            **{stored: review.values[name] for stored, name in reviewed.items()},
+        },
+        dims={**result.dims, **dict.fromkeys(reviewed, tuple(sweep))},
+        descriptions={**result.descriptions, **meanings},
+        notes=tuple(review.notes),
+        warnings=(*result.warnings, *review.warnings),
+    )
+    shown = [name for name in (*COMMON, *plan.kind.headline) if name in result]
+    return replace(result, headline=tuple(stored_name(name, sweep) for name in shown))
+
+
+def stack(scenario: Scenario, known: Mapping[str, Quantity], findings: list[Findings]) -> Result:
+    """Make a result that has the arrays and the warnings of all points, and nothing else yet."""
+    sweep = {axis.key: axis.labels for axis in scenario.axes}
     names = dict.fromkeys(name for point in findings for name in point.values)
-    quantities = {name: quantity_of(name, plan.kind.quantities) for name in names}
+    quantities = {name: quantity_of(name, known) for name in names}
     lengths: dict[str, int] = {}
     for point in findings:
         for name, value in point.values.items():
             for axis, length in zip(quantities[name].axes, np.shape(value), strict=True):
                 lengths[axis] = max(lengths.get(axis, 0), length)
     stored_as = {axis: f"{axis}_axis" if axis in sweep else axis for axis in lengths}
-    values, dims = {}, {}
-    descriptions = dict.fromkeys(sweep, "swept value")
+
+    arrays, dims, descriptions = {}, {}, dict.fromkeys(sweep, "swept value")
     for name, quantity in quantities.items():
-        shape = tuple(lengths[axis] for axis in quantity.axes)
-        stored = stored_name(name, sweep)
-        values[stored] = _stack(name, shape, findings).reshape(plan.scenario.shape + shape)
+        shape, stored = tuple(lengths[axis] for axis in quantity.axes), stored_name(name, sweep)
+        arrays[stored] = _stack(name, shape, findings).reshape(scenario.shape + shape)
         dims[stored] = (*sweep, *(stored_as[axis] for axis in quantity.axes))
         descriptions[stored] = quantity.description
     axes = {}
@@ -48,41 +86,28 @@ def assemble(
         shared = _shared_coordinates(axis, length, findings)
         axes[stored_as[axis]] = np.arange(length) if shared is None else shared
         differs = shared is None and any(axis in point.axes for point in findings)
-        meaning = plan.kind.quantities[axis].description
+        meaning = known[axis].description
         descriptions[stored_as[axis]] = f"index of: {meaning}" if differs else meaning
     renamed = [
         f"a swept key is called {name}, so that result is called {stored_name(name, sweep)}"
         for name in names
         if name in sweep
     ]
-    result = Result(
-        path=path,
-        engine=plan.engine,
-        task=plan.task,
-        title=plan.scenario.title,
+    return Result(
+        path=None,
+        engine="",
+        task="",
+        title=scenario.title,
         sweep=sweep,
         axes=axes,
-        arrays=values,
+        arrays=arrays,
         dims=dims,
         descriptions=descriptions,
         headline=(),
         notes=(),
-        warnings=(*[_PARTIAL] * partial, *plan.warnings, *renamed, *_warnings(plan, findings)),
-        provenance=provenance,
-        figures=plan.figures,
-    )
-    review = Review() if partial else plan.kind(plan.scenario.settings(0)).review(result)
-    for name, value in review.values.items():
-        stored = stored_name(name, sweep)
-        values[stored], dims[stored] = value, tuple(sweep)
-        descriptions[stored] = quantity_of(name, plan.kind.quantities).description
-    shown = (*COMMON, *plan.kind.headline)
-    headline = (stored_name(name, sweep) for name in shown if name in result)
-    return replace(
-        result,
-        headline=tuple(headline),
-        notes=tuple(review.notes),
-        warnings=(*result.warnings, *review.warnings),
+        warnings=(*renamed, *_warnings(scenario, findings)),
+        provenance={},
+        figures=[],
     )
 
 
@@ -104,10 +129,10 @@ def _shared_coordinates(axis: str, length: int, findings: list[Findings]) -> np.
     longest = max(given, key=len, default=None)
     if longest is None or len(longest) != length:
         return None
-    return longest if all(np.array_equal(own, longest[: len(own)]) for own in given) else None
+    return longest if all(np.array_equal(other, longest[: len(other)]) for other in given) else None
 
 
-def _warnings(plan: Plan, findings: list[Findings]) -> list[str]:
+def _warnings(scenario: Scenario, findings: list[Findings]) -> list[str]:
     """Each distinct warning once, with the first point that gave it."""
     points: dict[str, list[int]] = {}
     for index, point in enumerate(findings):
@@ -116,14 +141,13 @@ def _warnings(plan: Plan, findings: list[Findings]) -> list[str]:
     lines = []
     for text, where in points.items():
         others = f" and {len(where) - 1} more" if len(where) > 1 else ""
-        place = f"at {plan.scenario.describe_point(where[0])}{others}: "
+        place = f"at {scenario.describe_point(where[0])}{others}: "
         lines.append(text if len(where) == len(findings) else place + text)
     return lines
 
 
-def provenance_of(plan: Plan) -> dict[str, Any]:
+def provenance_of(scenario: Scenario, seed: int) -> dict[str, Any]:
     """What is needed to tell later where the results came from."""
-    scenario = plan.scenario
     loaded = [name for name in _LIBRARIES if name in sys.modules]
     versions = {name: sys.modules[name].__version__ for name in loaded}
     return {
@@ -133,7 +157,7 @@ def provenance_of(plan: Plan) -> dict[str, Any]:
             k: v if isinstance(v, str) else as_yaml(v, one_line=True)
             for k, v in scenario.overrides.items()
         },
-        "seed": scenario.settings(0).seed,
+        "seed": seed,
         "input_files": scenario.files.hashes(),
         "versions": {"python": platform.python_version()} | versions,
     }

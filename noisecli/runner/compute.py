@@ -49,7 +49,11 @@ class Computer:
                 raise
             return Outcome(unit, f"{type(error).__name__}: {error} ({FAULT_ADVICE})")
 
+    def compute_all(self, units: list[Unit]) -> list[Outcome]:
+        return [self.compute(unit) for unit in units]
+
     def _sums(self, task: Task, unit: Unit, progress: Progress) -> Sums:
+        """Run a unit's batches in order, and merge their moments."""
         moments: dict[str, Moments] = {}
         step, end = self.batch_sizes[unit.point], unit.first + unit.size
         for first in range(unit.first, end, step):
@@ -59,11 +63,16 @@ class Computer:
                 start, size = time.thread_time(), min(step, end - first)
                 self._sample(task, unit.point, first, size)
                 values["trial_seconds"] = np.full(size, (time.thread_time() - start) / size)
-            moments = merge_each(moments, {name: Moments.of(own) for name, own in values.items()})
+            moments = merge_each(
+                moments, {name: Moments.of(of_trials) for name, of_trials in values.items()}
+            )
         keep = task.settings.keep_trials  # Then a unit is a single batch.
         return Sums(moments, {n: v for n, v in values.items() if keep and n in task.per_trial})
 
     def _sample(self, task: Task, point: int, first: int, size: int) -> dict[str, np.ndarray]:
+        """Return the values of `size` trials from number `first` on, by their own
+        random numbers.
+        """
         seed = task.settings.seed
         if not isinstance(task, PairedTask):
             batch = first // self.batch_sizes[point]

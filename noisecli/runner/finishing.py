@@ -50,8 +50,7 @@ def finish(
 ) -> Result:
     """Write the store, which is partial unless the ledger is complete."""
     plan, partial = ledger.plan, not ledger.complete
-    provenance = provenance_of(plan)
-    provenance["seed"] = str(provenance["seed"])  # HDF5 has no integers beyond 64 bits.
+    provenance = provenance_of(plan.scenario, plan.scenario.settings(0).seed)
     try:
         moved = _write(ledger, path, provenance | timing)
     except BaseException as error:

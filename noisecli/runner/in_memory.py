@@ -16,7 +16,8 @@ def evaluate_plan(plan: Plan) -> Result:
     computer = plan.computer()
     with one_blas_thread():
         findings = [_findings(plan, computer, index) for index in range(len(plan.points))]
-        return assemble(plan, findings, None, provenance_of(plan), partial=False)
+        provenance = provenance_of(plan.scenario, plan.scenario.settings(0).seed)
+        return assemble(plan, findings, None, provenance, partial=False)
 
 
 def _findings(plan: Plan, computer: Computer, index: int) -> Findings:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from noisecli.errors import RunError
 from noisecli.runner import machine
-from noisecli.runner.compute import Outcome
+from noisecli.runner.compute import Computer, Outcome
 from noisecli.runner.plan import Plan
 from noisecli.runner.work_units import BATCH_SECONDS, Unit, chunks
 
@@ -94,7 +94,7 @@ class Local:
 
         if self._pool is None:
             self._pool = WorkerPool(self.plan.computer(), self.workers)
-        return self._pool.submit(chunk)
+        return self._pool.submit(Computer.compute_all, chunk)
 
     def close(self) -> None:
         if self._pool is not None:

@@ -81,11 +81,8 @@ def make_plan(source: Source, overrides: Mapping[str, Any], command: str | None 
 def plan_of(
     document: Document, files: InputFiles, overrides: Mapping[str, Any], command: str | None = None
 ) -> Plan:
-    engine = _choice(document, "engine", tasks.ENGINES)
-    if command not in (None, engine):
-        advice = f"run it with `noisecli {engine}` or `noisecli run`"
-        raise document.error(("engine",), f"this scenario is for {engine}, not {command}; {advice}")
-    task = _choice(document, "task", tasks.about(engine).TASKS)
+    """Do the same for a document that has been read."""
+    engine, task = engine_and_task(document, command)
     kind = tasks.task_class(engine, task)
     scenario = Scenario(document, kind.model, files, overrides)
     figures, points, unused_trials = _figures(scenario, kind), [], False
@@ -121,6 +118,15 @@ def plan_of(
     return Plan(scenario, engine, task, kind, points, fingerprint, warnings, job.live, figures)
 
 
+def engine_and_task(document: Document, command: str | None = None) -> tuple[str, str]:
+    """Return the two that the document names. With `command`, it must name that engine."""
+    engine = _choice(document, "engine", tasks.ENGINES)
+    if command not in (None, engine):
+        advice = f"run it with `noisecli {engine}` or `noisecli run`"
+        raise document.error(("engine",), f"this scenario is for {engine}, not {command}; {advice}")
+    return engine, _choice(document, "task", tasks.about(engine).TASKS)
+
+
 def _point_key(scenario: Scenario, point: int, settings: Settings) -> bytes:
     """Digest all that decides a point's batches. A task may ask only whether there are trials."""
     written = scenario.as_written(point)
@@ -129,18 +135,20 @@ def _point_key(scenario: Scenario, point: int, settings: Settings) -> bytes:
 
 
 def _figures(scenario: Scenario, kind: type[Task]) -> list[dict[str, Any]]:
+    """Return the figures that the scenario describes, once their names have been checked."""
     if (written := scenario.document.data.get("figures")) is None:
         return []
     from noisecli.scenario.figures import check_figures
 
-    own = {axis for quantity in kind.quantities.values() for axis in quantity.axes}
-    results = [name for name in (*kind.quantities, *COMMON) if name not in own]
+    axes = {axis for quantity in kind.quantities.values() for axis in quantity.axes}
+    results = [name for name in (*kind.quantities, *COMMON) if name not in axes]
     values = [name + end for name in results for end in ("", "_mc", "_se", "_mc_se")]
-    check_figures(scenario.document, values, [*(axis.key for axis in scenario.axes), *sorted(own)])
+    check_figures(scenario.document, values, [*(axis.key for axis in scenario.axes), *sorted(axes)])
     return written if isinstance(written, list) else [written]
 
 
 def _choice(document: Document, key: str, choices: tuple[str, ...]) -> str:
+    """Return the value of a top-level key, which must be one of the choices."""
     if key not in document.data:
         for other in document.data:
             if suggest(other, [key]).startswith("did"):

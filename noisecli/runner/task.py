@@ -1,7 +1,7 @@
 """The protocol between the runner and an engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from noisecli.store.result import Result
 
-OwnSettings = TypeVar("OwnSettings", bound=Settings)
+ItsSettings = TypeVar("ItsSettings", bound=Settings)
 # Told the fraction of a long computation that is done.
 Progress = Callable[[float], None]
 
@@ -26,6 +26,8 @@ class Quantity:
 
     description: str
     axes: tuple[str, ...] = ()
+    setting: str | None = None
+    """For an axis: the setting that lists its coordinates, so that a fit can ask for its own."""
 
 
 COMMON = {
@@ -106,7 +108,19 @@ class Review:
     warnings: list[str] = field(default_factory=list)
 
 
-class Task(ABC, Generic[OwnSettings]):
+@dataclass(frozen=True)
+class Foreseen:
+    """A log's (T, p) readings, each with what the model expected after the readings before it."""
+
+    readings: np.ndarray
+    """NaN where one is missing."""
+    log_chances: np.ndarray
+    """ln of the probability of each."""
+    p_value: Callable[[], float]
+    """Gives the chance of readings that speak so much against a model that is right."""
+
+
+class Task(ABC, Generic[ItsSettings]):
     """One computation at one sweep point. Making one is cheap; it works only when asked."""
 
     model: ClassVar[type[Settings]]
@@ -119,7 +133,7 @@ class Task(ABC, Generic[OwnSettings]):
     sampled: ClassVar[bool] = True
     """Whether there are trials at all."""
 
-    def __init__(self, settings: OwnSettings) -> None:
+    def __init__(self, settings: ItsSettings) -> None:
         self.settings = settings
 
     @abstractmethod
@@ -160,13 +174,29 @@ class Task(ABC, Generic[OwnSettings]):
         """A row of results for each sample, from groups of lines as they arrive."""
         raise NotImplementedError
 
+    @classmethod
+    def shortcut_for_rows(
+        cls, rows: Sequence[Any], names: Set[str], by_row: Set[str], by_fit: Set[str]
+    ) -> Callable[[Any], dict[str, np.ndarray]] | None:
+        """Offer a fit a faster way to the scalar results `names` than `exact` on each row.
+
+        `rows` are each row's settings at the start of the fit. `by_row` are the top-level keys that
+        differ between rows, and `by_fit` those that the fitted parameters change. The shortcut is
+        given the first row's settings, and returns each result for all rows. No task needs one.
+        """
+        return None
+
+    def foresee_log(self) -> Foreseen:
+        """For a task with a log of its own, under `data`: how probable it finds the readings."""
+        raise NotImplementedError
+
     @staticmethod
     @abstractmethod
     def draw(figure: "Figure", result: "Result") -> None:
         """The default figure, from a store's contents alone."""
 
 
-class PairedTask(Task[OwnSettings]):
+class PairedTask(Task[ItsSettings]):
     """A task whose trial number j has the same random numbers at every sweep point."""
 
     @abstractmethod

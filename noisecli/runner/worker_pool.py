@@ -4,31 +4,33 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing.context import SpawnContext, SpawnProcess
-from typing import Any
+from typing import Any, TypeVar
 
 from noisecli.runner.blas import one_blas_thread
-from noisecli.runner.compute import Computer, Outcome
-from noisecli.runner.work_units import Unit
+
+Answer = TypeVar("Answer")
 
 
 class WorkerPool:
-    """Up to `size` processes, each with its own copy of `computer`. They start when needed."""
+    """Up to `size` processes, each with its own copy of `state`. They start when needed."""
 
-    def __init__(self, computer: Computer, size: int) -> None:
+    def __init__(self, state: Any, size: int) -> None:
         self._context = _RecordingContext()
-        self._executor = ProcessPoolExecutor(size, self._context, _start_worker, (computer,))
+        self._executor = ProcessPoolExecutor(size, self._context, _start_worker, (state,))
 
-    def submit(self, chunk: list[Unit]) -> Future[list[Outcome]]:
-        """Hand out some work. If a worker has died, the future holds a `BrokenExecutor`."""
+    def submit(self, function: Callable[[Any, Any], Answer], item: Any) -> Future[Answer]:
+        """Have `function(state, item)` called. If a worker has died, that gives
+        `BrokenExecutor`.
+        """
         try:
             with _interrupts_blocked(), _start_method_left_open():
-                return self._executor.submit(_compute_chunk, chunk)
+                return self._executor.submit(_call, function, item)
         except (BrokenExecutor, BrokenPipeError):
-            broken: Future[list[Outcome]] = Future()
+            broken: Future[Answer] = Future()
             broken.set_exception(BrokenExecutor())
             return broken
 
@@ -76,12 +78,12 @@ def _start_method_left_open() -> Iterator[None]:
 
 
 # What follows runs in a worker.
-_computer: Computer
+_state: Any
 
 
-def _start_worker(computer: Computer) -> None:
-    global _computer
-    _computer = computer
+def _start_worker(state: Any) -> None:
+    global _state
+    _state = state
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"  # For libraries that are loaded later.
@@ -95,6 +97,6 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def _compute_chunk(chunk: list[Unit]) -> list[Outcome]:
+def _call(function: Callable[[Any, Any], Answer], item: Any) -> Answer:
     with one_blas_thread():
-        return [_computer.compute(unit) for unit in chunk]
+        return function(_state, item)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -216,13 +217,12 @@ class Section(BaseModel):
     @classmethod
     def require_known_keys(cls, raw: Any) -> Any:
         """Pass on a mapping whose keys are all this section's, or name the one that is not."""
+        known = _keys_of(cls)
         if not isinstance(raw, dict):
-            raise ValueError(
-                f"expected keys from {', '.join(cls.model_fields)}; found {describe(raw)}"
-            )
+            raise ValueError(f"expected keys from {', '.join(known)}; found {describe(raw)}")
         for name in raw:
-            if name not in cls.model_fields:
-                advice = suggest(name, cls.model_fields)
+            if name not in known:
+                advice = suggest(name, known)
                 if raw[name] is None and name[:1].isdigit():
                     advice = "decimals take a point, not a comma"
                 elif raw[name] is None and ":" in name:
@@ -237,6 +237,12 @@ class Section(BaseModel):
             found = " and ".join(given) or "none"
             raise ValueError(f"give exactly one of {', '.join(names)}; found {found}")
         return given[0]
+
+
+@cache
+def _keys_of(section: type[Section]) -> list[str]:
+    """A field has an alias where its key is a name that pydantic needs for itself."""
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 class Form(Section):

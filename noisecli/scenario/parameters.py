@@ -1,11 +1,14 @@
 """The `params` section: named numbers that may refer to one another in any order."""
 
+import re
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from noisecli.scenario.fields import Problem, Scope, at
 from noisecli.scenario.files import InputFiles
+
+_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 def resolve_params(written: Mapping[str, Any], files: InputFiles) -> Scope:
@@ -29,3 +32,18 @@ def resolve_params(written: Mapping[str, Any], files: InputFiles) -> Scope:
         with at(name):
             values[name] = scope.complex(written[name])
     return scope
+
+
+def names_behind(written: Any, params: Mapping[str, Any]) -> set[str]:
+    """Return the parameters that a setting may depend on, directly or through other parameters."""
+    found: set[str] = set()
+    waiting = [written]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, dict | list):
+            waiting += item.values() if isinstance(item, dict) else item
+        elif isinstance(item, str):
+            new = (set(_WORD.findall(item)) & params.keys()) - found
+            found |= new
+            waiting += [params[name] for name in new]
+    return found

@@ -1,7 +1,7 @@
 """A scenario: one document, its overrides and its sweep, giving settings point by point."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -45,7 +45,7 @@ class Scenario:
         if not isinstance(self.title, str):
             raise document.error(("title",), f"expected text, found {describe(self.title)}")
         self._edits = [
-            Edit(self._path(name, None), value, name)
+            Edit(self.path_of(name, None), value, name)
             for name, value in self.overrides.items()
             if name != "title" and not name.startswith("sweep.")
         ]
@@ -105,7 +105,9 @@ class Scenario:
         settings = {key: value for key, value in data.items() if key not in FRAME_KEYS}
         return settings | {"params": params, "sweep": labels}
 
-    def _edited(self, point: int, by_recipe: bool = False) -> tuple[dict[str, Any], list[Edit]]:
+    def _edited(
+        self, point: int, by_recipe: bool = False, further: Sequence[Edit] = ()
+    ) -> tuple[dict[str, Any], list[Edit]]:
         """The document's data with the overrides and a point's swept values, and those edits."""
         edits = list(self._edits)
         indices = np.unravel_index(point, self.shape) if self.axes else ()
@@ -113,14 +115,33 @@ class Scenario:
             source = edit.source and (*edit.source, int(index))
             value = f"{axis.recipe}[{index}]" if by_recipe and axis.recipe else axis.values[index]
             edits.append(Edit(edit.path, value, edit.name, source))
+        edits += further
         edits.sort(key=lambda edit: len(edit.path))
         data = self.document.data
         for edit in edits:
             data = self._blaming(edit.name, edit.source, with_value, data, edit.path, edit.value)
         return data, edits
 
-    def _resolve(self, point: int) -> Settings:
+    def data_at(self, point: int) -> dict[str, Any]:
+        """The document's data with the overrides and this point's swept values."""
+        return self._edited(point)[0]
+
+    def scope_at(self, point: int) -> Scope:
+        """The parameters' values at one sweep point."""
         data, edits = self._edited(point)
+        return self._scope(data.get("params") or {}, edits, "")
+
+    def _resolve(self, point: int) -> Settings:
+        settings, scope = self.settings_with(point, ())
+        self.used_names |= scope.used
+        names = frozenset(scope.used)
+        self._names_at[point] = self._name_sets.setdefault(names, names)
+        self._warnings |= dict.fromkeys(scope.warnings)
+        return settings
+
+    def settings_with(self, point: int, further: Sequence[Edit]) -> tuple[Settings, Scope]:
+        """Validate one sweep point with further edits, and leave no trace of it in the scenario."""
+        data, edits = self._edited(point, further=further)
         where = f" (at {self.describe_point(point)})" if self.axes else ""
         scope = self._scope(data.get("params") or {}, edits, where)
         written = {key: value for key, value in data.items() if key not in FRAME_KEYS}
@@ -133,11 +154,7 @@ class Scenario:
                 for key, message, varies in faults
             ]
             raise InputError("\n".join(lines)) from None
-        self.used_names |= scope.used
-        names = frozenset(scope.used)
-        self._names_at[point] = self._name_sets.setdefault(names, names)
-        self._warnings |= dict.fromkeys(scope.warnings)
-        return settings
+        return settings, scope
 
     def _validated(self, written: dict[str, Any], scope: Scope) -> Settings:
         try:
@@ -178,13 +195,13 @@ class Scenario:
         """Each axis with the edit it makes. An override of a swept key pins it to one value."""
         written: dict[Key, Edit] = {}
         for name, raw in self._section("sweep").items():
-            path = self._path(name, ("sweep", name))
+            path = self.path_of(name, ("sweep", name))
             if path in written:
                 raise self.document.error(("sweep", name), f"also swept as {written[path].name}")
             written[path] = Edit(path, raw, name, ("sweep", name))
         for name, raw in self.overrides.items():
             if name.startswith("sweep."):
-                path = self._path(name.removeprefix("sweep."), None)
+                path = self.path_of(name.removeprefix("sweep."), None)
                 written[path] = Edit(path, raw, name.removeprefix("sweep."))
         for edit in self._edits:
             if edit.path in written:
@@ -220,7 +237,8 @@ class Scenario:
         except Problem as problem:
             raise self._locate(("params", *problem.key), f"{problem}{where}", edits) from None
 
-    def _path(self, name: str, source: Key | None) -> Key:
+    def path_of(self, name: str, source: Key | None) -> Key:
+        """Where a parameter or a dotted setting lives. `source` is where the file names it."""
         return self._blaming(name, source, path_of, name, self._params, self.model.model_fields)
 
     def _blaming(

@@ -29,11 +29,17 @@ _FRAME = {
 }
 
 
-def json_schema(models: Mapping[tuple[str, str], type[Settings]]) -> dict[str, Any]:
-    """One schema that picks each (engine, task)'s settings by those two keys."""
-    sections: list[type[Section]] = [*models.values(), Figures]
+def json_schema(
+    models: Mapping[tuple[str, str], type[Settings]], fit: type[Section]
+) -> dict[str, Any]:
+    """One schema that picks each (engine, task)'s settings by those two keys.
+
+    `fit` is the section of that name, which every scenario may have.
+    """
+    sections: list[type[Section]] = [*models.values(), Figures, fit]
     references, schema = models_json_schema([(model, "validation") for model in sections])
     frame = _FRAME | schema["$defs"].pop("Figures")["properties"]
+    frame["fit"] = references[fit, "validation"]
     for definition in schema["$defs"].values():
         definition.pop("required", None)  # The sweep may give any key.
     branches = []

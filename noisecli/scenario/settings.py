@@ -8,7 +8,7 @@ from pydantic import PrivateAttr
 from noisecli.scenario.fields import Index, Integer, Real, Section, default, within
 
 # Keys that shape a scenario as a whole, and so cannot differ between sweep points.
-FRAME_KEYS = ("engine", "task", "title", "params", "sweep", "figures")
+FRAME_KEYS = ("engine", "task", "title", "params", "sweep", "figures", "fit")
 
 Trials = Annotated[Integer, within(0, 1e12)]
 

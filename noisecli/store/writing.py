@@ -83,7 +83,8 @@ class Writer:
             _add_results(self._file.create_group("results"), result)
             _add_summary(self._file.create_group("summary"), result)
             for name, value in result.provenance.items():
-                value = _json(value) if name in JSON_ENTRIES else value
+                # The seed is text too, since HDF5 has no integers beyond 64 bits.
+                value = _json(value) if name in (*JSON_ENTRIES, "seed") else value
                 self._file[f"provenance/{name}"] = _storable(value)
             self._file.close()
             try:

@@ -9,9 +9,16 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from matplotlib.figure import Figure
+
     from noisecli.runner.task import Task
+    from noisecli.store.result import Result
 
 ENGINES = ("estimate", "transport", "zeno", "heat", "entropy")
+FIT = "fit"
+"""Stands in a fit's store where another has the name of its task."""
 
 
 def about(engine: str) -> ModuleType:
@@ -21,3 +28,10 @@ def about(engine: str) -> ModuleType:
 
 def task_class(engine: str, task: str) -> "type[Task]":
     return importlib.import_module(f"noisecli.tasks.{engine}.{task}_task").TASK
+
+
+def default_figure(engine: str, task: str) -> "Callable[[Figure, Result], None]":
+    """What draws a store that describes no figures of its own."""
+    if task == FIT:
+        return importlib.import_module("noisecli.tasks.fit.figures").draw_fit
+    return task_class(engine, task).draw

@@ -11,11 +11,12 @@ import numpy as np
 
 from noisecli.engines.estimate.estimator import Samples, Track
 from noisecli.engines.estimate.horizon.assumed_density import Belief, predict, take_reading
-from noisecli.engines.estimate.horizon.bounds import Polyhedron
-from noisecli.engines.estimate.horizon.penalties import chance_of_crossing
+from noisecli.engines.estimate.horizon.bounds import Bounds, Polyhedron
+from noisecli.engines.estimate.horizon.penalties import chance_of_crossing, cost
 from noisecli.engines.estimate.model_check import Tails
 from noisecli.engines.estimate.plant import LinearPlant, Plant
 from noisecli.engines.estimate.sensors import Sensors
+from noisecli.engines.estimate.weights import ModelWeights
 from noisecli.numerics.compiled import in_place
 
 _REACHES = (3**0.5, 0.1, 1e-3)
@@ -80,8 +81,10 @@ class Forecaster:
         if len(disturbance_set.rows):
             _move_inside(_Limits.of(disturbance_set, process_covariance), self._drift)
 
-    def tails(self, samples: Samples, track: Track) -> Tails:
-        """Foresee the next T samples, of which the estimator has made `track`."""
+    def tails(self, samples: Samples, track: Track | None = None) -> Tails:
+        """Foresee the next T samples. `track` is what an estimator has made of them,
+        if one runs.
+        """
         low, high = samples.low - self._biases, samples.high - self._biases
         readings = _Readings(
             np.ascontiguousarray(low), np.ascontiguousarray(high), self._penalties, self._gains
@@ -104,18 +107,22 @@ class Forecaster:
 
     @np.errstate(all="ignore")
     def _follow_nonlinear_plant(
-        self, samples: Samples, track: Track, readings: _Readings, tails: Tails
+        self, samples: Samples, track: Track | None, readings: _Readings, tails: Tails
     ) -> None:
-        """Fill in `tails`. They stay blank for a sample at which g cannot be evaluated."""
-        for t, estimate in enumerate(track.estimate):
+        """Fill in `tails`. Where f or g cannot be evaluated they stay blank, with a NaN chance."""
+        for t in range(len(samples.times)):
             _move_inside(self._state_limits, self._belief.mean)
             self._take_sample(samples.inputs[t], readings, t, tails)
-            if track.std is not None:
-                self._defer_to_estimate(estimate, track.std[t])
-            if not self._advance(samples.inputs[t], samples.times[t]):
-                # The belief has left the domain of f, so it starts afresh from the estimate.
-                self._belief = Belief.of(estimate, self._prior_covariance)
-                self._advance(samples.inputs[t], samples.times[t])
+            if track is not None and track.std is not None:
+                self._defer_to_estimate(track.estimate[t], track.std[t])
+            if self._advance(samples.inputs[t], samples.times[t]):
+                continue
+            if track is None:
+                tails.log_chance[t:] = np.nan
+                return
+            # The belief has left the domain of f, so it starts afresh from the estimate.
+            self._belief = Belief.of(track.estimate[t], self._prior_covariance)
+            self._advance(samples.inputs[t], samples.times[t])
 
     def _take_sample(self, inputs: np.ndarray, readings: _Readings, t: int, tails: Tails) -> None:
         """Foresee the readings of sample t, and then update the belief with them."""
@@ -126,6 +133,7 @@ class Forecaster:
         mean, root = self._belief.mean, _square_root(self._belief.covariance)
         expansion = _expand(outputs, mean, root)
         if expansion is None:
+            tails.log_chance[t] = np.nan
             return
         # The update is made in the expansion's own variables, of which the first n are the state's.
         states = len(mean)
@@ -160,6 +168,21 @@ class Forecaster:
         covariance = expansion.effects @ expansion.effects.T + self._process_covariance
         self._belief = Belief.of(expansion.mean + self._drift, covariance)
         return True
+
+
+def foresee_log(
+    plant: Plant,
+    sensors: Sensors,
+    prior: np.ndarray,
+    weights: ModelWeights,
+    bounds: Bounds,
+    samples: Samples,
+) -> Tails:
+    """Foresee a whole log without running an estimator. Its chances are the model's likelihood."""
+    unbounded = Polyhedron.everything(plant.states)
+    belief = Belief.of(prior, weights.prior_covariance)
+    limits = bounds.state or unbounded, bounds.disturbance or unbounded
+    return Forecaster(plant, sensors, belief, weights.process_covariance, *limits).tails(samples)
 
 
 class _Expansion(NamedTuple):
@@ -243,6 +266,7 @@ def _take_readings(
         )
         tails.below[t, sensor] = chance_of_crossing(penalty, low_margin)
         tails.above[t, sensor] = chance_of_crossing(penalty, high_margin)
+        tails.log_chance[t, sensor] = -cost(penalty, low_margin, high_margin)
 
 
 @in_place

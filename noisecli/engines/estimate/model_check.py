@@ -34,15 +34,16 @@ _EARLY_SAMPLES = 20.0
 
 
 class Tails(NamedTuple):
-    """What a model foresaw for (T, p) readings. Both entries are 0 where a reading is missing."""
+    """What a model foresaw for (T, p) readings. All entries are 0 where a reading is missing."""
 
     below: np.ndarray  # The probability of a lower level than the one that was read.
     above: np.ndarray  # The probability of a higher one.
+    log_chance: np.ndarray  # The logarithm of the probability of that level itself.
 
     @classmethod
     def blank(cls, samples: int, sensors: int) -> "Tails":
         """Make tails that say nothing, for a forecast to fill in."""
-        return cls(np.zeros((samples, sensors)), np.zeros((samples, sensors)))
+        return cls(*(np.zeros((samples, sensors)) for _ in cls._fields))
 
 
 class ModelFailure(NamedTuple):

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
-from noisecli.engines.estimate.estimator import INFEASIBLE, Estimator, Status, Track
+from noisecli.engines.estimate.estimator import INFEASIBLE, Estimator, Samples, Status, Track
+from noisecli.engines.estimate.horizon.bounds import Bounds
 from noisecli.engines.estimate.sensors import Sensors
+from noisecli.engines.estimate.weights import ModelWeights
 from noisecli.errors import RunError
 from noisecli.probability.distributions import is_fixed
 from noisecli.report.timestamps import time_column
-from noisecli.runner.task import Cost, Findings, Progress, Quantity, Review, Task
+from noisecli.runner.task import Cost, Findings, Foreseen, Progress, Quantity, Review, Task
 from noisecli.scenario.fields import Problem, at, scope_of
 from noisecli.store.result import Result
 from noisecli.tasks.estimate import review, scoring
@@ -186,6 +188,35 @@ class Filter(Task[FilterSettings]):
         axes = {"time": times, "state": np.array(self.settings.system.state_names, object)}
         present = {name: value for name, value in values.items() if value is not None}
         return Findings(present, axes, warnings)
+
+    def foresee_log(self) -> Foreseen:
+        from noisecli.engines.estimate.forecast import foresee_log  # Loads numba.
+        from noisecli.engines.estimate.model_check import ModelCheck
+
+        log, design, given = self.settings._log, self.design, self.settings.estimator
+        plant, sensors, system = design.plant, design.sensors, self.settings.system
+        assert log is not None
+        with at("sensors", "noise"):
+            sensors.smooth_noise()
+        times, inputs = self._times_and_inputs(log, 0)
+        readings = log.readings(sensors, times)
+        low, high = sensors.intervals(readings, times, log.thresholds)
+        tails = foresee_log(
+            plant,
+            sensors,
+            prior=np.array([law.moment(1) for law in design.prior]),
+            weights=ModelWeights.of(
+                design.weights["arrival_weight"], design.weights["process_weight"], plant.states
+            ),
+            bounds=Bounds(given.limits("state", system), given.limits("disturbance", system)),
+            samples=Samples(times, inputs, readings, low, high, np.empty((len(times), 0))),
+        )
+
+        def p_value() -> float:
+            evidence, _ = ModelCheck(sensors.count, plant.dt).take(tails)
+            return min(np.exp(-evidence.max()), 1.0)
+
+        return Foreseen(readings, tails.log_chance, p_value)
 
     def stream(
         self, arrivals: Iterable[list[str]], warn: Callable[[str], None]

@@ -47,7 +47,9 @@ class DynamicsSettings(TransportSettings):
 
 class Dynamics(network_adapter.TransportTask[DynamicsSettings]):
     model = DynamicsSettings
-    quantities: ClassVar = network_adapter.with_clean(_RESULTS) | {"time": Quantity("time")}
+    quantities: ClassVar = network_adapter.with_clean(_RESULTS) | {
+        "time": Quantity("time", setting="times")
+    }
     per_trial: ClassVar = {
         "final_energy": "final_energy of one draw of the disorder or the fluctuation"
     }

@@ -1,7 +1,7 @@
 """The `survival` task."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -276,6 +276,33 @@ class Survival(Task[SurvivalSettings]):
             "p_quenched_mc": Estimate.mean(moments["p_quenched"]),
             "log_p_typical_mc": Estimate.mean(log_p),
         } | ({"distribution_mc": Estimate.mean(moments["bin"])} if "bin" in moments else {})
+
+    @classmethod
+    def shortcut_for_rows(
+        cls, rows: Sequence[SurvivalSettings], names: Set[str], by_row: Set[str], by_fit: Set[str]
+    ) -> Callable[[SurvivalSettings], dict[str, np.ndarray]] | None:
+        """If rows differ only in how often and when they are tested, one q(τ) serves them all."""
+        tests = [row.measurement for row in rows]
+        is_plain = all(
+            test.count
+            and is_fixed(test.interval)
+            and test.detector.is_ideal
+            and test.approximation == "none"
+            for test in tests
+        )
+        if not (
+            is_plain and names == {"p_mean"} and by_row <= {"measurement"} and by_fit <= {"system"}
+        ):
+            return None
+        counts = np.array([test.count for test in tests])
+        waits = np.array([test.interval.moment(1) for test in tests])
+
+        def predict(first_row: SurvivalSettings) -> dict[str, np.ndarray]:
+            return {
+                "p_mean": np.exp(counts * first_row.tested_state().return_probability.log_q(waits))
+            }
+
+        return predict
 
     def review(self, result: Result) -> Review:
         if "strong_limit_holds" not in result:

@@ -1,0 +1,1 @@
+"""`noisecli fit`: the parameters of any task, from a user's data."""
