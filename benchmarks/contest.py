@@ -66,6 +66,17 @@ def scenario_side(scenario: dict[str, Any], name: str) -> Side:
     return side
 
 
+def memory_side(scenario: dict[str, Any], name: str) -> Side:
+    """All of `noisecli.evaluate`: reading the scenario and computing, without a store."""
+
+    def side() -> Callable[[], Answer]:
+        import noisecli
+
+        return lambda: Answer(noisecli.evaluate(scenario)[name])
+
+    return side
+
+
 def engine_side(scenario: dict[str, Any], name: str) -> Side:
     """Only the exact computation, for work so short that the store would be most of it."""
 

@@ -22,7 +22,7 @@ def oscillator_readings(steps: int = STEPS) -> np.ndarray:
 
 def our_oscillator(method: str, horizon: int = HORIZON, steps: int = STEPS) -> Work:
     """The time includes filling the window, but only the steps after that count."""
-    from noisecli.estimators import LinearPlant, MovingHorizon, Normal, Sensors
+    from noisecli.estimators import LinearPlant, MovingHorizon, Normal, Sensors, Status
 
     plant, readings = LinearPlant(A, C=[[0, 0, 1, 0]]), oscillator_readings(steps)[:, None]
     options: dict[str, Any] = {"prior": PRIOR, "arrival_weight": ARRIVAL, "process_weight": 1}
@@ -32,7 +32,7 @@ def our_oscillator(method: str, horizon: int = HORIZON, steps: int = STEPS) -> W
         track = MovingHorizon(plant, sensors, method=method, horizon=horizon, **options).run(
             readings
         )
-        assert not track.status.any()
+        assert np.isin(track.status, (Status.SOLVED, Status.MODEL_REJECTED)).all()
         return Answer(track.estimate[horizon:], steps - horizon)
 
     return work

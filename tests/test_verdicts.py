@@ -1,5 +1,6 @@
 """Every statistical verdict holds its level, and still notices what is false."""
 
+import fit_cases
 import numpy as np
 import pytest
 import verdicts
@@ -44,6 +45,13 @@ def test_the_limits_of_a_correlation_time_cover_it(name):
 @pytest.mark.parametrize("name", ["renewal, time 10", "Gaussian, time 10"])
 def test_the_other_process_is_noticed(name):
     assert verdicts.MEMORIES[name].rates(30)[2] > 0.9
+
+
+@pytest.mark.parametrize("name", fit_cases.CASES)
+def test_the_limits_of_a_fit_cover_the_truth(name):
+    *covered, rejected = verdicts.fit_rates(fit_cases.CASES[name], 100)
+    assert 1 - min(covered) <= at_most(0.05, 100)
+    assert rejected <= at_most(0.01, 100)
 
 
 def test_noise_is_not_found_to_help_by_chance():

@@ -9,6 +9,7 @@ from contextlib import chdir
 from dataclasses import dataclass
 from pathlib import Path
 
+import fit_cases
 import numpy as np
 from scipy.special import entr, softmax
 from scipy.stats import unitary_group
@@ -240,6 +241,18 @@ def false_twin_warnings(runs, trials):
     return np.mean([any("disagrees" in text for text in result.warnings) for result in results])
 
 
+def fit_rates(case, sets):
+    """The shares of data sets whose limits cover each parameter, and whose model is rejected."""
+    rng, outcomes = np.random.default_rng(0), []
+    for _ in range(sets):
+        scenario, truth = case(rng)
+        with warnings.catch_warnings(action="ignore", category=noisecli.NoisecliWarning):
+            result = noisecli.fit(scenario, overrides={"fit.starts": 3})
+        covered = [result[f"{name}_low"] <= truth[name] <= result[f"{name}_high"] for name in truth]
+        outcomes.append([*covered, any("does not fit" in text for text in result.warnings)])
+    return np.mean(outcomes, axis=0)
+
+
 def print_tables():
     def row(name, *shares):
         print(f"| {name} | " + " | ".join(f"{share:.1%}" for share in shares) + " |", flush=True)
@@ -250,6 +263,8 @@ def print_tables():
         row(name, case.rejected_share(200))
     for name, case in MEMORIES.items():
         row(name, *case.rates(400))
+    for name, case in fit_cases.CASES.items():
+        row(f"fit, {name}", *fit_rates(case, 500))
     row("noise helps", false_noise_benefits(200))
     for trials in (10, 1000):
         row(f"twin disagrees, {trials} trials", false_twin_warnings(1000, trials))

@@ -27,7 +27,10 @@ from noisecli.scenario.readers.samples import read_samples
 
 
 class DiscreteForm(Form):
+    """A few values, each with a probability."""
+
     values: RealList
+    """The possible values."""
     probabilities: RealList | None = None
     """Equal if left out."""
 
@@ -39,8 +42,12 @@ class DiscreteForm(Form):
 
 
 class UniformForm(Form):
+    """Equally likely between two limits."""
+
     low: Real
+    """The least value."""
     high: Real
+    """The greatest value."""
 
     def build(self, scope: Scope) -> laws.Distribution:
         if self.low == self.high:
@@ -49,8 +56,12 @@ class UniformForm(Form):
 
 
 class NormalForm(Form):
+    """A Gaussian."""
+
     mean: Real = default("0")
+    """The centre."""
     std: NonNegative
+    """The standard deviation."""
     low: Real | None = None
     """Cut the Gaussian off below this value, and renormalise it."""
 
@@ -65,8 +76,11 @@ class LogisticForm(Form):
     """Give the `scale` s of 1 / (1 + exp(−x / s)), or the standard deviation."""
 
     mean: Real = default("0")
+    """The centre."""
     scale: Positive | None = None
+    """s in the distribution function 1 / (1 + exp(−(x − mean) / s))."""
     std: Positive | None = None
+    """Or the standard deviation."""
 
     def build(self, scope: Scope) -> laws.Distribution:
         kind = self.one_of("scale", "std")
@@ -76,7 +90,10 @@ class LogisticForm(Form):
 
 
 class ExponentialForm(Form):
+    """The density exp(−x / mean) / mean."""
+
     mean: Positive
+    """The mean."""
 
     def build(self, scope: Scope) -> laws.Distribution:
         return densities.Exponential(self.mean)
@@ -86,7 +103,9 @@ class ParetoForm(Form):
     """The density alpha scale^alpha / x^(alpha + 1) for x ≥ scale."""
 
     alpha: Positive
+    """The exponent α."""
     scale: Positive
+    """The least value."""
 
     def build(self, scope: Scope) -> laws.Distribution:
         return densities.Pareto(self.alpha, self.scale)
@@ -96,6 +115,7 @@ class SamplesForm(Form):
     """Measured values, each equally likely."""
 
     file: Text
+    """A table, or a bare column of numbers."""
     column: Text | None = None
     """Needed when the file has several columns."""
     name: Text | None = None
@@ -105,6 +125,7 @@ class SamplesForm(Form):
     header: bool | None = None
     """Whether the first line is a heading, even if it is a number."""
     scale: Real = default("1")
+    """A factor on every value, such as a unit."""
 
     @classmethod
     def expand(cls, raw: Any) -> Any:
@@ -122,13 +143,21 @@ class DistributionForm(Form):
     """A number, or exactly one of these forms."""
 
     fixed: Real | None = None
+    """Always this value."""
     discrete: DiscreteForm | None = None
+    """A few values, each with a probability."""
     uniform: UniformForm | None = None
+    """Equally likely between two limits."""
     normal: NormalForm | None = None
+    """A Gaussian."""
     logistic: LogisticForm | None = None
+    """Like a Gaussian, with heavier tails."""
     exponential: ExponentialForm | None = None
+    """The wait between events that come at a constant rate."""
     pareto: ParetoForm | None = None
+    """A power law."""
     samples: Annotated[laws.Distribution, WrittenAs(SamplesForm, ("string",))] | None = None
+    """Measured values from a file, each equally likely."""
 
     @classmethod
     def expand(cls, raw: Any) -> Any:

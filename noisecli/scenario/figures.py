@@ -21,13 +21,18 @@ Limits = Annotated[list[Real], Field(min_length=2, max_length=2)]
 
 
 class Curve(Section):
+    """One curve, or one for each value of the figure's `series`."""
+
     of: Text
     """A result, or an expression in results, axes and swept keys."""
     label: Text | None = None
+    """Its name in the legend."""
     style: Style | None = None
+    """How it is drawn. Monte Carlo twins are `points` by default."""
     x: Text | None = None
     """In place of the panel's."""
     at: dict[str, Text] = Field(default_factory=dict)
+    """One value for each of these swept keys or axes, for this curve alone."""
 
 
 def _expand(raw: Any) -> Any:
@@ -38,10 +43,16 @@ Curves = OneOrEach[Annotated[Curve, BeforeValidator(_expand, json_schema_input_t
 
 
 class Panel(Section):
+    """What one pair of axes shows."""
+
     kind: Literal["curves", "table", "mesh"] = "curves"
+    """Curves, a table, or a field's mesh, which is coloured by `y` if that is given."""
     title: Text | None = None
+    """By default the scenario's."""
     x: Text | None = None
+    """A swept key, an axis such as `time`, a result, or an expression in those."""
     y: Curves | None = None
+    """A curve, or a list of them. A curve may be just a result or an expression."""
     marks: Curves | None = None
     """Values of x at which to draw upright lines."""
     series: OneOrEach[Text] | None = None
@@ -51,11 +62,17 @@ class Panel(Section):
     at: dict[str, Text] = Field(default_factory=dict)
     """One value for each of these swept keys or axes."""
     x_label: Text | None = None
+    """Give the unit here, since noisecli does not know yours."""
     y_label: Text | None = None
+    """The same for y."""
     x_scale: Scale = "linear"
+    """The scale of the x axis."""
     y_scale: Scale = "linear"
+    """The scale of the y axis."""
     x_limits: Limits | None = None
+    """`[low, high]`."""
     y_limits: Limits | None = None
+    """`[low, high]`."""
 
     def check_names(self, values: Collection[str], axes: Collection[str]) -> None:
         curves = [*(self.y or ()), *(self.marks or ())]
@@ -87,11 +104,14 @@ def _file_name(name: str) -> str:
 
 
 class Drawing(Panel):
+    """One figure."""
+
     name: Annotated[Text, AfterValidator(_file_name)] | None = None
     """Added to the store's name. One figure may go without."""
     panels: Text | Some[Panel] | None = None  # type: ignore[assignment]
     """Or a list of panels, each with the keys in which it differs from the figure."""
     columns: Annotated[Integer, within(1, 8)] | None = None
+    """The number of panels in a row."""
     names: dict[str, Text | list[Text]] = Field(default_factory=dict)
     """What to call a swept key or an axis, or each of its values."""
     note: Text | None = None
@@ -121,11 +141,17 @@ class Drawing(Panel):
 
 
 class _Listed(Section):
+    """Panels that are given one by one."""
+
     panels: Some[Panel]
+    """Each has the keys in which it differs from the figure."""
 
 
 class Figures(Section):
+    """The `figures` key of a scenario."""
+
     figures: OneOrEach[Drawing]
+    """What `--plot` draws, in place of the task's usual figure."""
 
     def check_names(self, values: Collection[str], axes: Collection[str]) -> None:
         for index, drawing in enumerate(self.figures):

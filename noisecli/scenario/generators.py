@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from noisecli.quantum.dynamics.generator import Drive, Generator, Jump, thermal_jumps
-from noisecli.scenario.fields import NonNegative, Rate, Section, at, default
+from noisecli.scenario.fields import NonNegative, Problem, Rate, Section, at, default
 from noisecli.scenario.formulas import Formula
 from noisecli.scenario.operators import Hermitian, Operator, require_size
 
 MAX_OPEN_LEVELS = 64
+_MAX_FORCED_STEPS = 1_000_000
 
 
 class DriveTerm(Section):
@@ -52,8 +53,16 @@ def require_few_levels(size: int) -> None:
         raise ValueError(f"this works for up to {MAX_OPEN_LEVELS} levels; the system has {size}")
 
 
-def require_defined(drives: Sequence[DriveTerm], start: float, end: float) -> None:
-    """Check that each amplitude is a real, finite number over this span of time."""
+def require_defined(
+    drives: Sequence[DriveTerm], start: float, end: float, max_step: float | None
+) -> None:
+    """Check that each amplitude is a real, finite number over this span, in steps not too many."""
+    if drives and end - start > _MAX_FORCED_STEPS * (max_step or math.inf):
+        raise Problem(
+            f"this needs over {_MAX_FORCED_STEPS:,} steps. It may be twenty times as long as the "
+            "short pulse that it guards, and is needless for a smooth or periodic drive",
+            "max_step",
+        )
     for index, drive in enumerate(drives):
         with at("drives", index, "amplitude"):
             drive.amplitude(np.linspace(start, end, 1001))

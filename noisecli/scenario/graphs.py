@@ -42,7 +42,10 @@ class Sites(Form):
 
 
 class Regular(Sites):
+    """A graph that its size fixes."""
+
     sites: Size
+    """The number of sites."""
     coupling: Complexes
     """One number for all links, or one for each."""
 
@@ -62,6 +65,7 @@ class Ring(Regular):
     """The last link sets H[N − 1, 0]."""
 
     sites: Annotated[Size, within(3)]
+    """The number of sites."""
 
     def pairs(self) -> np.ndarray:
         return (np.arange(self.sites)[:, None] + [0, 1]) % self.sites
@@ -76,7 +80,9 @@ class Random(Complete):
     """Each pair is linked with this probability. The graph depends on its own seed alone."""
 
     probability: Annotated[Real, within(0, 1)]
+    """The chance that a pair of sites is linked."""
     seed: Index = default("0")
+    """Chooses the graph, which is the same in every trial."""
 
     def pairs(self) -> np.ndarray:
         every = super().pairs()
@@ -88,9 +94,13 @@ class Lattice(Sites):
     """A square lattice, numbered row by row."""
 
     rows: Size
+    """The number of rows."""
     columns: Size
+    """The number of sites in a row."""
     coupling: Complex
+    """Between neighbours."""
     periodic: bool = False
+    """Whether opposite edges are linked."""
 
     def build(self, scope: Scope) -> np.ndarray:
         if (size := self.rows * self.columns) > MAX_DIMENSION:

@@ -63,15 +63,23 @@ class OperatorForm(Form):
     """A list of rows, or exactly one of these forms with an optional scale."""
 
     matrix: ComplexRows | None = None
+    """A list of rows."""
     diag: ComplexList | None = None
+    """The diagonal."""
     pauli: dict[str, Complex] | None = None
     """Coefficients of Pauli strings; the first letter is the most significant qubit."""
     chain: graphs.Chain | None = None
+    """Sites in a line."""
     ring: graphs.Ring | None = None
+    """A chain whose ends are linked."""
     lattice: graphs.Lattice | None = None
+    """A rectangular grid."""
     complete: graphs.Complete | None = None
+    """Every site is linked to every other."""
     random: graphs.Random | None = None
+    """Pairs are linked by chance."""
     graph: graphs.Graph | None = None
+    """Any list of links."""
     file: Text | None = None
     """A table, or a NumPy, MATLAB, HDF5 or Matrix Market file, relative to the scenario."""
     name: Text | None = None
@@ -81,6 +89,7 @@ class OperatorForm(Form):
     header: bool | None = None
     """Whether the table's first row labels the columns. By default this is told from the table."""
     scale: Complex = default("1")
+    """A factor on the whole, such as `2*pi MHz` or `1 cm^-1`."""
     needs: ClassVar[Shape] = "any"
 
     @classmethod

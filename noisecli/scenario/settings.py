@@ -17,6 +17,7 @@ class Settings(Section):
     """One sweep point of a scenario. Each task adds its own sections."""
 
     seed: Index = default("0")
+    """Chooses the random numbers."""
     trials: Trials = default("0")
     """Monte Carlo trials at each sweep point; 0 gives the exact values alone."""
     rel_error: Annotated[Real, within(0, 1, strict=True)] | None = None

@@ -27,11 +27,13 @@ class StateForm(Form):
     amplitudes: ComplexList | None = None
     """Normalised for you."""
     basis: Site | None = None
+    """This level or site, by its number from 0 or by its name."""
     w_state: Count | None = None
     """The equal superposition of the first n levels or sites."""
     diag: RealList | None = None
     """Populations that sum to 1."""
     matrix: Operator | None = None
+    """A density matrix."""
     thermal: InverseTemperature | None = None
     """The inverse temperature of a Gibbs state of the scenario's Hamiltonian, as 1/(20 mK)."""
 

@@ -95,4 +95,6 @@ class ComplexGrid(Section):
     """The points real + i·imag."""
 
     real: Grid = default("0")
+    """The real parts: a list, `{linspace: [start, stop, count]}` or `{geomspace: [...]}`."""
     imag: Grid = default("0")
+    """The imaginary parts, in the same forms."""

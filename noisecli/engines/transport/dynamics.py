@@ -88,7 +88,7 @@ def many_body_history(
         return lambda target: rough(gmres(shifted, target, target, 1e-13).vector)
 
     injected = liouvillian.apply(np.eye(1, liouvillian.unknowns)[0])
-    removal = network.removal + source.damping
+    removal = network.removal + source.loss + source.gain
     course = _evolve(network, removal, liouvillian, inverse, injected, times, progress)
     return _history(
         network, course.integral, course.second_integral, source.gain.sum() * times, removal

@@ -14,13 +14,13 @@ from scipy.signal import lfilter
 from noisecli.engines.zeno.persistence import Regression
 from noisecli.engines.zeno.step_series import StepSeries
 
-_DATA_SETS = 120
+_DATA_SETS, _SETS_AT_ONCE = 120, 15
 _LARGE = 200_000
 """With more steps than this the sums are near enough to normal."""
 _NORMAL_LIMIT = 1.96
 
-Simulator = Callable[[np.random.Generator], np.ndarray]
-"""Draws one survival for each step of a series."""
+Simulator = Callable[[np.random.Generator, int], np.ndarray]
+"""Draws the (data sets, steps) survivals of so many data sets."""
 
 
 def calibrated(
@@ -34,12 +34,10 @@ def calibrated(
     if len(series.survival) > _LARGE:
         return regression
     rng, no_noise = np.random.Generator(np.random.PCG64DXSM(0)), np.zeros(len(series.survival))
-    scores = []
-    for _ in range(_DATA_SETS):
-        simulated = replace(series, survival=simulate(rng), noise=no_noise, shared_noise=no_noise)
-        fitted = Regression.of(simulated, delayed)
-        assert fitted is not None
-        scores.append(fitted.score(persistence, fitted.signal_variance(persistence)))
+    noiseless, scores = replace(series, noise=no_noise, shared_noise=no_noise), []
+    for _ in range(_DATA_SETS // _SETS_AT_ONCE):
+        fits = Regression.of_each(noiseless, simulate(rng, _SETS_AT_ONCE), delayed)
+        scores += [fit.score(persistence, fit.signal_variance(persistence)) for fit in fits]
     centre, reach = np.mean(scores), _NORMAL_LIMIT * np.std(scores, ddof=1)
     student = np.sqrt(regression.critical_misfit(0.95))
     below, above = np.clip(np.array([reach - centre, reach + centre]) / student, 1, 3)
@@ -50,9 +48,10 @@ def renewal_simulator(series: StepSeries, update_probability: float) -> Simulato
     """For a field that is drawn anew, from among the survivals that were measured."""
     measured, steps = series.survival[series.weight > 0], np.arange(len(series.survival))
 
-    def simulate(rng: np.random.Generator) -> np.ndarray:
-        renewed = (rng.random(len(steps)) < update_probability) | (series.position == 0)
-        return rng.choice(measured, len(steps))[np.maximum.accumulate(renewed * steps)]
+    def simulate(rng: np.random.Generator, sets: int) -> np.ndarray:
+        renewed = (rng.random((sets, len(steps))) < update_probability) | (series.position == 0)
+        last_renewal = np.maximum.accumulate(renewed * steps, axis=1)
+        return np.take_along_axis(rng.choice(measured, renewed.shape), last_renewal, axis=1)
 
     return simulate
 
@@ -63,11 +62,11 @@ def gaussian_simulator(series: StepSeries, update_probability: float, offset: fl
     first_steps = np.arange(len(series.survival)) - series.position
     fading = correlation**series.position
 
-    def simulate(rng: np.random.Generator) -> np.ndarray:
-        kicks, starts = rng.standard_normal((2, len(first_steps)))
+    def simulate(rng: np.random.Generator, sets: int) -> np.ndarray:
+        kicks = rng.standard_normal((sets, len(first_steps)))
         field = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], kicks)
         # The filter carries one run's end into the next, which must start afresh instead.
-        field += (starts - field)[first_steps] * fading
+        field += (kicks - field)[:, first_steps] * fading
         return -((offset + field) ** 2)
 
     return simulate

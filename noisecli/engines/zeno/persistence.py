@@ -45,26 +45,38 @@ class Regression:
 
         A `delayed` instrument ends at step j − 1, and so leaves out the variance of y(j) itself.
         """
+        fits = cls.of_each(series, series.survival[None], delayed)
+        return fits[0] if fits else None
+
+    @classmethod
+    def of_each(
+        cls, series: StepSeries, survivals: np.ndarray, delayed: bool
+    ) -> list["Regression"]:
+        """Fit each row of (data sets, steps) survivals, which share the series' runs and noise."""
         pairs = _delayed_pairs(series) if delayed else _immediate_pairs(series)
-        if len(np.unique(series.run[pairs.present])) < MIN_RUNS:
-            return None
+        run_starts = np.flatnonzero(np.diff(series.run[pairs.present], prepend=-1))
+        if len(run_starts) < MIN_RUNS:
+            return []
+        total_weight = pairs.weight.sum()
 
         def centred(values: np.ndarray) -> np.ndarray:
-            return values - np.average(values, weights=pairs.weight)
+            return values - (values @ pairs.weight)[:, None] / total_weight
 
         def by_run(terms: np.ndarray) -> np.ndarray:
-            return series.sums_by_run(pairs.present, pairs.weight * terms)
+            return np.add.reduceat(pairs.weight * terms, run_starts, axis=1)
 
-        instrument = centred(pairs.instrument)
-        present = centred(series.survival[pairs.present])
-        following = centred(series.survival[pairs.present + 1])
-        return cls(
-            with_next=by_run(instrument * following - pairs.noise_with_next),
-            with_present=by_run(instrument * present - pairs.noise_with_present),
-            leverage=by_run(pairs.weight * instrument**2),
-            total_weight=pairs.weight.sum(),
-            pairs=len(pairs.present),
+        instrument = centred(_instrument(series, survivals)[:, pairs.present - delayed])
+        present = centred(survivals[:, pairs.present])
+        following = centred(survivals[:, pairs.present + 1])
+        sums = (
+            by_run(instrument * following - pairs.noise_with_next),
+            by_run(instrument * present - pairs.noise_with_present),
+            by_run(pairs.weight * instrument**2),
         )
+        return [
+            cls(with_next, with_present, leverage, total_weight, len(pairs.present))
+            for with_next, with_present, leverage in zip(*sums, strict=True)
+        ]
 
     @property
     def runs(self) -> int:
@@ -93,7 +105,9 @@ class Regression:
         This is Fieller's test of a ratio. `signal_variance` is that of y without shot noise.
         """
         residual = self.with_next.sum() - persistence * self.with_present.sum()
-        (of_next, shared), (_, of_present) = self.runs * np.cov(self.with_next, self.with_present)
+        deviations = np.array([self.with_next, self.with_present])
+        deviations -= deviations.sum(axis=1, keepdims=True) / self.runs
+        (of_next, shared), (_, of_present) = deviations @ deviations.T * self.runs / (self.runs - 1)
         scatter = of_next - 2 * persistence * shared + persistence**2 * of_present
         # Runs that saw hardly a change scatter less than the changes that each ρ predicts.
         predicted = (1 - persistence**2) * signal_variance * self.leverage.sum()
@@ -112,7 +126,6 @@ class _Pairs:
     present: np.ndarray
     """The index of step j in the series."""
     weight: np.ndarray
-    instrument: np.ndarray
     noise_with_present: np.ndarray
     """The covariance that shot noise gives to the instrument and y(j)."""
     noise_with_next: np.ndarray
@@ -132,7 +145,6 @@ def _immediate_pairs(series: StepSeries) -> _Pairs:
     return _Pairs(
         present,
         series.weight[present],
-        _instrument(series)[present],
         noise_with_present=share_of_present * series.noise[present] + FADING * shared_with_last,
         noise_with_next=share_of_present * series.shared_noise[present],
     )
@@ -148,19 +160,18 @@ def _delayed_pairs(series: StepSeries) -> _Pairs:
     return _Pairs(
         present,
         weight[weight > 0],
-        _instrument(series)[present - 1],
         noise_with_present=series.shared_noise[present - 1],
         noise_with_next=np.zeros(len(present)),
     )
 
 
-def _instrument(series: StepSeries) -> np.ndarray:
-    """z(j) = y(j) + FADING · z(j − 1) at every step.
+def _instrument(series: StepSeries, survivals: np.ndarray) -> np.ndarray:
+    """z(j) = y(j) + FADING · z(j − 1) at every step of (data sets, steps) survivals.
 
     Each run starts as if it had always had its first value, so that z has no trend.
     """
-    across_runs = lfilter([1], [1, -FADING], series.survival)
+    across_runs = lfilter([1], [1, -FADING], survivals)
     # That filter carries one run's end into the next. Swap what it carried for the proper start.
-    first = np.arange(len(across_runs)) - series.position
-    proper_start = series.survival[first] / (1 - FADING)
-    return across_runs + (proper_start - across_runs[first]) * FADING**series.position
+    first = np.arange(len(series.position)) - series.position
+    proper_start = survivals[:, first] / (1 - FADING)
+    return across_runs + (proper_start - across_runs[:, first]) * FADING**series.position

@@ -34,15 +34,24 @@ class Readout(Section):
     """P(read i | true j) at [i, j], for each measurement that is to be corrected."""
 
     initial: Confusion | None = None
+    """For the first measurement: P(read i given true j) at [i, j], so columns sum to 1."""
     final: Confusion | None = None
+    """The same for the last measurement."""
 
 
 class TallySettings(Settings):
+    """What the analysis of counted pairs of outcomes needs, for heat or entropy."""
+
     data: PairsData
+    """The file of counts."""
     confusion: Readout | None = None
+    """Readout errors, which are then undone."""
     orders: Annotated[Integer, within(1, 100)] = default("4")
+    """The highest moment to give."""
     resamples: Annotated[Integer, within(100, 1e6)] = default("2000")
+    """How many resampled data sets give the standard errors and limits."""
     confidence: Annotated[Real, within(0.5, 0.9999)] = default("0.95")
+    """The probability with which the limits hold the true value."""
     _tally: Tally = PrivateAttr()
     _bits: int = PrivateAttr()
 

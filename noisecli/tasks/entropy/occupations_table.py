@@ -17,9 +17,11 @@ class OccupationsData(Section):
     """A table with the columns setting, outcome, and count or occupation."""
 
     file: Text
+    """A table with the columns `setting`, `outcome`, and `count` or `occupation`."""
     sheet: Text | None = None
     """Which sheet of a workbook. By default the first."""
     outcomes: Notation | None = None
+    """Whether outcomes are numbers, or strings of bits. By default it is told from the data."""
 
 
 def read_occupations(

@@ -27,8 +27,12 @@ _GRID, _VALUE = ("u_real", "u_imag"), ("value",)
 
 
 class ProductionSettings(EntropySettings):
+    """The entropy production of a known process."""
+
     channel: EntropyChannel
+    """What happens between the two measurements."""
     characteristic_at: ComplexGrid | None = None
+    """The values of u at which to give ⟨exp(iuσ)⟩."""
 
 
 class EntropyProduction(Task[ProductionSettings]):

@@ -25,14 +25,21 @@ SHOT_TRIALS = 200
 
 
 class NodeRange(Section):
+    """The least and the greatest exponent φ."""
+
     low: Real
+    """The least φ."""
     high: Real
+    """The greatest φ."""
 
 
 class ReconstructionSection(Section):
+    """The design of the reconstruction."""
+
     target: Literal["composite", "local"] = "composite"
     """The whole system's σ, or each subsystem's and their convolution."""
     nodes: Annotated[Integer, within(2, 150)] = default("20")
+    """The number of exponents φ, and so of prepared states, for each part."""
     range: NodeRange | None = None
     """Of the Chebyshev nodes. By default it is chosen from the initial state."""
     shots: Count | None = None
@@ -40,8 +47,12 @@ class ReconstructionSection(Section):
 
 
 class ReconstructSettings(EntropySettings):
+    """The distribution of σ from final occupations alone."""
+
     reconstruction: ReconstructionSection = {}  # type: ignore[assignment]  # noqa: RUF012 (validated into one)
+    """Which states are prepared, and how often each is measured."""
     data: OccupationsData | None = None
+    """Measured occupations, in place of a simulated `channel`."""
     _measured: np.ndarray | None = PrivateAttr(None)
     _counted: bool = PrivateAttr(False)
 

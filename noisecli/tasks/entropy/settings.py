@@ -42,20 +42,29 @@ from noisecli.scenario.states import State
 
 
 class EntropySystem(Section):
+    """The state and its division into subsystems."""
+
     dimensions: Annotated[list[Count], Field(min_length=1, max_length=24)] | None = None
     """The size of each subsystem, the most significant first. By default there is one."""
     state: State
+    """Before the first measurement. `thermal` refers to the channel's first `hamiltonian`."""
 
 
 class ChannelStep(Section):
     """A `unitary`, `kraus`, or a `duration` under a `hamiltonian`, `drives` and `jumps`."""
 
     unitary: Unitary | None = None
+    """A gate."""
     kraus: Kraus | None = None
+    """Or a list of Kraus operators."""
     hamiltonian: Hermitian | None = None
+    """Or an equation of motion, with this constant Hamiltonian."""
     drives: list[DriveTerm] = []  # noqa: RUF012 (pydantic copies it)
+    """Its terms that depend on time."""
     jumps: list[JumpTerm] = []  # noqa: RUF012
+    """Its decay, dephasing and thermal baths."""
     duration: Annotated[NonNegative, IS_TIME] | None = None
+    """How long the equation acts."""
     max_step: Duration | None = None
     """With drives: the longest time step. Give it if a pulse lasts under 1/10,000 of the duration.
     """
@@ -113,7 +122,7 @@ class EntropyChannel(ChannelStep):
                     raise ValueError(
                         f"this step acts on {step.size} levels, the first on {self.size}"
                     )
-                require_defined(step.drives, start, start + (step.duration or 0))
+                require_defined(step.drives, start, start + (step.duration or 0), step.max_step)
             start += step.duration or 0
         return self
 
@@ -161,7 +170,9 @@ class Measured(Section):
     """An `observable` of the whole system, or `local` ones, one for each subsystem."""
 
     observable: Hermitian | None = None
+    """A Hermitian operator of the whole system."""
     local: Some[Hermitian] | None = None
+    """Or a list with one for each subsystem."""
 
     def matrices(self, dimensions: list[int]) -> list[np.ndarray]:
         kind = self.one_of("observable", "local")
@@ -179,13 +190,20 @@ class Measurements(Section):
     """By default each is in the computational basis."""
 
     initial: Measured | None = None
+    """Before the channel."""
     final: Measured | None = None
+    """After the channel."""
 
 
 class EntropySettings(Settings):
+    """A state that is measured, sent through a channel and measured again."""
+
     system: EntropySystem
+    """The state at the start."""
     channel: EntropyChannel | None = None
+    """What happens between the two measurements."""
     measurement: Measurements | None = None
+    """What is measured. By default the computational basis, both times."""
     orders: Annotated[Integer, within(1, 100)] = default("4")
     """The highest moment."""
 

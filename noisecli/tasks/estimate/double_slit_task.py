@@ -40,7 +40,10 @@ class ScreenSection(Section):
 
 
 class Detectors(Section):
+    """The row of detectors on the screen."""
+
     count: Annotated[Integer, within(3, 1e5)]
+    """Their number."""
     efficiency: Fraction = default("1")
     """The probability of a click when the electron arrives."""
     dark_count: Fraction = default("0")
@@ -55,19 +58,29 @@ class Observer(Section):
 
 
 class SlitEstimator(Section):
+    """The decision from a window of clicks."""
+
     horizon: Horizon
+    """N: the last N + 1 steps are used."""
     threshold: Real = default("0")
     """The observer is declared when the window's log-likelihood ratio exceeds this."""
 
 
 class DoubleSlitSettings(Settings):
+    """Electrons through two slits, with an observer who arrives part of the way."""
+
     trials: SomeTrials = default("100")
+    """The number of simulated experiments."""
     steps: Steps
     """Electrons in each trial."""
     screen: ScreenSection
+    """The interference pattern."""
     detectors: Detectors
+    """What records it."""
     observer: Observer
+    """When somebody starts to watch the slits, and what that does."""
     estimator: SlitEstimator
+    """How the observer is detected."""
     hits: Annotated[Integer, within(0, 1e7)] = default("0")
     """For how many unobserved electrons to store where they land."""
 

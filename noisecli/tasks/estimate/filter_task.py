@@ -32,7 +32,10 @@ _STATES, _OUTPUTS = ("time", "state"), ("time", "sensor")
 
 
 class FilterSettings(PlantSettings, ScoredSettings):
+    """An estimator on a log."""
+
     data: DataSection
+    """The log and its columns."""
     _log: Log | None = PrivateAttr(None)
 
     @model_validator(mode="after")

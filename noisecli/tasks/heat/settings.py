@@ -87,13 +87,18 @@ class HeatMeasurement(UnreadMeasurement):
 
 
 class StatisticsSettings(Settings):
+    """A system that is measured again and again between two energy measurements."""
+
     beta: InverseTemperature | None = None
     """The β of ⟨exp(−βQ)⟩. By default, that of a `thermal` state."""
     system: HeatSystem
+    """The Hamiltonian, the first state, and any decay."""
     measurement: HeatMeasurement
+    """What is measured in between, and when."""
     orders: Annotated[Integer, within(1, 100)] = default("4")
     """The highest moment."""
     characteristic_at: ComplexGrid | None = None
+    """The values of u at which to give G(u) = ⟨exp(iuQ)⟩."""
     curve_points: Annotated[Integer, within(0, 1e5)] = default("0")
     """At how many numbers of measurements to give the averages as well."""
     limit: bool | None = None

@@ -60,10 +60,14 @@ class TimedMeasurement(UnreadMeasurement):
 
 
 class WorkSettings(Settings):
+    """A system that is driven between two energy measurements."""
+
     system: DrivenSystem
+    """The Hamiltonian, its drives and the first state."""
     duration: Annotated[NonNegative, IS_TIME]
     """How long the drives act. The energy is measured before and after."""
     measurement: TimedMeasurement | None = None
+    """Measurements on the way."""
     beta: InverseTemperature | None = None
     """The inverse temperature in ⟨exp(−βW)⟩ and the free energy. By default a `thermal` state's."""
     orders: Annotated[Integer, within(1, 100)] = default("4")
@@ -72,7 +76,7 @@ class WorkSettings(Settings):
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
         with at("system"):
-            require_defined(self.system.drives, 0, self.duration)
+            require_defined(self.system.drives, 0, self.duration, self.system.max_step)
         if self.beta is None and self.system.state.thermal is None:
             raise Problem("this key is required, unless the state is `thermal`", "beta")
         if self.measurement is not None:

@@ -35,7 +35,10 @@ _RESULTS = {
 
 
 class EfficiencySettings(TransportSettings):
+    """One excitation in a network with sinks."""
+
     initial: State
+    """The state of the excitation over the sites."""
 
 
 class Efficiency(network_adapter.TransportTask[EfficiencySettings]):

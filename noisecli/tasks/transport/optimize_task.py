@@ -41,8 +41,12 @@ _MAX_NOTES = 8
 
 
 class Range(Section):
+    """The values that a setting of some sites may take."""
+
     low: Real
+    """The least value."""
     high: Real
+    """The greatest value."""
     sites: Some[Site] | None = None
     """By default all."""
 
@@ -57,8 +61,12 @@ class Range(Section):
 
 
 class DephasingRange(Range):
+    """The dephasing rates to search. They replace the network's own on those sites."""
+
     low: NonNegative = default("0")
+    """The least rate."""
     high: Positive
+    """The greatest rate."""
     per_site: bool = False
     """A rate for each site, rather than one for all."""
 
@@ -68,7 +76,10 @@ class DephasingRange(Range):
 
 
 class Search(Section):
+    """What `optimize` may change."""
+
     dephasing: DephasingRange
+    """The rates to search."""
     detuning: Range | None = None
     """Also shift each of these sites' energies."""
     starts: Annotated[Integer, within(1, 10_000)] = default("8")
@@ -78,7 +89,10 @@ class Search(Section):
 
 
 class OptimizeSettings(TransportSettings):
+    """The search for the noise that serves a network best."""
+
     optimize: Search
+    """What may be changed, and how far."""
 
     @model_validator(mode="after")
     def _can_be_searched(self, info: ValidationInfo) -> Self:

@@ -51,9 +51,11 @@ class FluctuationSection(Section):
     """Site energies that vary at random in time, independently of each other."""
 
     process: Literal["ornstein_uhlenbeck", "telegraph"]
+    """Gaussian noise, or jumps between ±`std`."""
     std: SiteRates
     """One number for all sites, or one for each."""
     correlation_time: Duration
+    """The time over which an energy's correlation falls by a factor of e."""
     step: Duration | None = None
     """The time step. By default a tenth of the fastest time scale."""
 
@@ -183,8 +185,11 @@ class TransportSettings(Settings):
     """A network that is fed by sources, or that holds one excitation."""
 
     network: NetworkSection
+    """The sites, their couplings and their noise."""
     sink: OneOrEach[SinkSection]
+    """Where excitations leave and are counted. One, or a list."""
     source: OneOrEach[SourceSection] | None = None
+    """Where they are fed in, to a network that starts empty. One, or a list."""
     initial: State | None = None
     """In place of a source: the state of one excitation over the sites."""
 

@@ -41,7 +41,10 @@ _MAX_CYCLE_SITES = 8
 
 
 class SteadySettings(TransportSettings):
+    """A network that is fed until nothing changes any more."""
+
     source: OneOrEach[SourceSection]
+    """Where excitations are fed in. One, or a list."""
     reference: Reference | None = None
     """Values of swept keys: the point to which the transmission is normalised."""
     counting: bool = False

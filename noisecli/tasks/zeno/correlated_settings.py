@@ -33,7 +33,10 @@ class NoisySystem(ZenoSystem):
 
 
 class TelegraphSection(Section):
+    """A field that flips between two values."""
+
     values: Annotated[RealList, IS_RATE]
+    """The two values."""
     switch_time: Duration
     """The mean time between flips."""
 
@@ -51,6 +54,7 @@ class FieldSection(Section):
     1 is annealed, 0 quenched.
     """
     telegraph: TelegraphSection | None = None
+    """Or a field that flips between two values at random times, also within an interval."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -74,15 +78,23 @@ class FieldSection(Section):
 
 
 class EvenSchedule(Section):
+    """Tests at a fixed interval."""
+
     count: Count
+    """The number of tests, m."""
     interval: Duration | None = None
     """The fixed time before each measurement."""
 
 
 class CorrelatedSettings(CurveSettings):
+    """Survival under a random field that has a memory."""
+
     system: NoisySystem | None = None
+    """The system on which the field acts."""
     field: FieldSection
+    """Its values, and how often they change."""
     measurement: EvenSchedule
+    """The evenly spaced tests."""
     unmeasured_times: Annotated[Grid, within(0)] | None = None
     """For a telegraph: ascending times at which to give the survival with no measurements."""
     average_over: Annotated[Integer, within(0, 1e7)] = default("0")

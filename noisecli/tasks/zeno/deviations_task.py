@@ -38,11 +38,16 @@ class JointGrid(Section):
 
 
 class DeviationsSettings(Settings):
+    """How unlikely an unusual survival is."""
+
     system: ZenoSystem
+    """The Hamiltonian, and the state that is tested."""
     measurement: Schedule
+    """The number of tests, and the waits between them."""
     rate_at: Grid | None = None
     """Values of ln P / m. By default they span the likely ones."""
     joint_at: JointGrid | None = None
+    """Where to give the joint rate function of the survival and the mean interval."""
     tail_below: Real | None = None
     """The probability that ln P / m is at most this,"""
     tail_above: Real | None = None

@@ -51,7 +51,10 @@ Subspace = Annotated[
 
 
 class ConfinedSystem(Section):
+    """A system, and the subspace in which it is to be kept."""
+
     hamiltonian: Hermitian
+    """The constant part of H."""
     drives: list[DriveTerm] = []  # noqa: RUF012 (pydantic copies it)
     """Terms that are added to the Hamiltonian, each times its amplitude."""
     jumps: list[JumpTerm] = []  # noqa: RUF012
@@ -59,6 +62,7 @@ class ConfinedSystem(Section):
     max_step: Duration | None = None
     """With drives: the longest time step. Give it if a pulse lasts under 1/10,000 of a run."""
     state: State
+    """The first state, pure or mixed. It must lie in the subspace."""
     subspace: Subspace
     """The number of first levels, a list of levels, or a projector."""
 
@@ -82,8 +86,12 @@ class ConfinedSystem(Section):
 
 
 class ZenoProtocol(Section):
+    """One of three ways to confine a system."""
+
     kind: Literal["projective", "pulsed", "continuous"] = "projective"
+    """A measurement after each interval, a pulse after each, or a strong coupling throughout."""
     coupling: Hermitian | None = None
+    """The operator of the pulse, exp(−i · angle · coupling), or of the term strength · coupling."""
     angle: Real = default("pi / 2")
     """For `pulsed`: each interval is followed by exp(−i · angle · coupling)."""
     strength: Annotated[Real, IS_RATE] | None = None
@@ -91,9 +99,14 @@ class ZenoProtocol(Section):
 
 
 class ConfinementSettings(CurveSettings):
+    """Confinement to a subspace."""
+
     system: ConfinedSystem
+    """The system and the subspace."""
     protocol: ZenoProtocol = {}  # type: ignore[assignment]  # noqa: RUF012 (validated into one)
+    """What confines it."""
     measurement: Schedule
+    """The number of measurements or pulses, and the waits between them."""
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
@@ -107,7 +120,9 @@ class ConfinementSettings(CurveSettings):
                 require_size(self.protocol.coupling, size, "the Hamiltonian")
         with at("system"):
             require_sizes(self.system, size, "the Hamiltonian")
-            require_defined(self.system.drives, 0, mean * self.measurement.count)
+            require_defined(
+                self.system.drives, 0, mean * self.measurement.count, self.system.max_step
+            )
         self._check_imperfections()
         self.build()
         return self

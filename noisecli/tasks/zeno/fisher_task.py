@@ -38,13 +38,21 @@ if TYPE_CHECKING:
 
 
 class Window(Section):
+    """A range of times."""
+
     low: NonNegative = default("0")
+    """The earliest."""
     high: Positive
+    """The latest."""
 
 
 class FisherSettings(Settings):
+    """What the survival reveals about the intervals."""
+
     system: ZenoSystem
+    """The Hamiltonian, and the state that is tested."""
     measurement: Schedule
+    """The number of tests, and the waits between them."""
     order: Annotated[Integer, within(1, 60)] = default("6")
     """The highest moment of the intervals in the matrix."""
     window: Window | None = None

@@ -14,12 +14,17 @@ class RunsData(Section):
     """A table with one row for each run and measurement. The other keys name its columns."""
 
     file: Text
+    """A table with a row for each run and each consecutive measurement."""
     sheet: Text | None = None
     """Which sheet of a workbook. By default the first."""
     run: Text = "run"
+    """The column that names the run, which is one history of the noise."""
     measurement: Text = "measurement"
+    """The column with the measurement's number."""
     survivors: Text = "survivors"
+    """The column with the number that passed it."""
     shots: Text = "shots"
+    """The column with the number that they are counted among."""
     counting: Literal["tracked", "fresh", "per_step"] | None = None
     """What a row counts. By default it is told from the data."""
 

@@ -43,8 +43,12 @@ class SurvivalMeasurement(Tests):
 
 
 class SurvivalSettings(CurveSettings):
+    """A state that is tested again and again."""
+
     system: ZenoSystem
+    """The Hamiltonian, the state that is tested, and any decay."""
     measurement: SurvivalMeasurement
+    """The number of tests, the waits between them, and their errors."""
     bins: Annotated[Integer, within(0, 1e4)] = default("0")
     """Into how many bins to divide the distribution of ln P; 0 leaves it out."""
 

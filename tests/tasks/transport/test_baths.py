@@ -93,7 +93,7 @@ def test_the_efficiency_is_where_the_dynamics_end(run, method):
 
 @pytest.mark.parametrize(("method", "cutoff"), [("redfield", -1), ("secular", 1e-6)])
 def test_redfield_against_qutip(run, method, cutoff):
-    hamiltonian = random_hermitian(np.random.default_rng(0), 4)
+    hamiltonian = random_hermitian(np.random.default_rng(0), 4).real
 
     def power(frequency):
         occupation_term = frequency / -np.expm1(-frequency / 2) if frequency else 2
@@ -103,13 +103,19 @@ def test_redfield_against_qutip(run, method, cutoff):
     tensor = qutip.bloch_redfield_tensor(
         qutip.Qobj(hamiltonian), couplings, sec_cutoff=cutoff, fock_basis=True
     )
-    result = run(transport("dynamics", hamiltonian, WARM | {"method": method}, sink=0, times=[1.3]))
+    phases = np.exp(1j * np.arange(4))  # They change no population, and test the complex entries.
+    complex_form = phases[:, None] * hamiltonian * phases.conj()
+    result = run(
+        transport("dynamics", complex_form, WARM | {"method": method}, sink=0, times=[1.3])
+    )
     assert_allclose(
         result["populations"][0], (1.3 * tensor).expm()(qutip.fock_dm(4, 0)).diag().real, atol=1e-10
     )
 
 
-@pytest.mark.parametrize("method", ["heom", "redfield", "secular"])
+@pytest.mark.parametrize(
+    "method", [pytest.param("heom", marks=pytest.mark.slow), "redfield", "secular"]
+)
 def test_a_weak_bath_leads_to_the_gibbs_state(run, method):
     bath = {"reorganisation": 0.004, "cutoff": 2, "temperature": 1, "method": method}
     gibbs = expm(-DIMER).diagonal() / expm(-DIMER).trace()

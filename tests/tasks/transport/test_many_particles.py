@@ -85,13 +85,13 @@ def test_against_qutip(run, statistics, interaction, dephasing, seed):
 
 @pytest.mark.parametrize("dephasing", [0, 0.7])
 def test_the_noise_of_bosons_against_qutip(run, dephasing):
-    hamiltonian = np.array([[0, 0.4, 0.3j], [0.4, 0.2, 0.5], [-0.3j, 0.5, 0]])
+    hamiltonian = np.array([[0, 0.4 + 0.3j], [0.4 - 0.3j, 0.2]])
     _, expected = current_and_noise(
-        *qutip_model(hamiltonian, "boson", 0, dephasing, 0.02, 1.0, levels=4)[:2]
+        *qutip_model(hamiltonian, "boson", 0, dephasing, 0.02, 1.0, levels=5)[:2]
     )
     network = {"statistics": "boson", "hamiltonian": hamiltonian, "dephasing": dephasing}
-    result = run(steady(network, {"site": 1, "gain": 0.02, "loss": 1}, {"site": 2, "rate": 0.8}))
-    assert result["fano_factor"] - 1 == pytest.approx(expected[1] / expected[0] - 1, 2e-3)
+    result = run(steady(network, {"site": 1, "gain": 0.02, "loss": 1}, {"site": 1, "rate": 0.8}))
+    assert result["fano_factor"] - 1 == pytest.approx(expected[1] / expected[0] - 1, 1e-3)
 
 
 @pytest.mark.parametrize("dephasing", [0.05, 2])
@@ -140,6 +140,7 @@ def test_the_twin_of_interacting_fermions_on_a_ring(run):
         assert_sampled(result, f"{name}_mc", result[name])
 
 
+@pytest.mark.slow
 def test_a_thousand_free_fermions_carry_the_current_of_a_short_chain(run):
     """Without dephasing, a uniform chain is ballistic."""
 

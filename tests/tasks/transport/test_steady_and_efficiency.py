@@ -131,7 +131,7 @@ def test_a_complete_graph_traps_the_excitation_until_it_is_dephased(size):
 def test_what_flows_in_flows_out_with_bosons(seed, size):
     network, source = random_network(np.random.default_rng(seed), size), source_at_0(size)
     found = free_steady_state(network, source)
-    inflow = source.damping @ (source.occupation - found.populations)
+    inflow = source.gain.sum() - source.damping @ found.populations
     assert_allclose(inflow, found.transmission + network.loss @ found.populations, 1e-11)
 
 

@@ -33,9 +33,14 @@ ARRIVAL, PROCESS, PSEUDO, STEP_SHARE = 0.1, 0.02, 0.01, 0.02
 
 
 class FieldSettings(ScoredSettings):
+    """A diffusing field, its threshold sensors and its estimator."""
+
     field: FieldSection
+    """The true field, or for a recorded log its model."""
     sensors: FieldSensors
+    """Where they are, and when they switch."""
     estimator: FieldEstimator
+    """The filter and its own, often coarser, model."""
     data: DataSection | None = None
     """Recorded readings. Without them the field and its readings are simulated."""
     _log: Log | None = PrivateAttr(None)

@@ -39,7 +39,10 @@ Weights = Annotated[Reals, within(0, strict=True)]
 
 
 class Shape(Section):
+    """The size of a built-in mesh."""
+
     width: Positive = default("1")
+    """Along x."""
     height: Positive | None = None
     """By default the width."""
     cells: Annotated[Integer, within(1, 1400)]
@@ -50,7 +53,9 @@ class MeshForm(Form):
     """Exactly one of a Gmsh `file`, a `rectangle` and an `l_shape`."""
 
     file: Text | None = None
+    """A Gmsh file, in format 2.2 or 4.1."""
     rectangle: Shape | None = None
+    """Or a rectangle."""
     l_shape: Shape | None = None
     """A rectangle without its upper right quarter."""
     refine: Annotated[Integer, within(0, 8)] = default("0")
@@ -80,14 +85,20 @@ WrittenMesh = Annotated[Mesh, WrittenAs(MeshForm)]
 
 
 class FieldSection(Section):
+    """Diffusion in two dimensions."""
+
     mesh: WrittenMesh
+    """The region and its triangles."""
     diffusivity: Rate
+    """λ in ∂c/∂t = λ∇²c."""
     dirichlet: dict[str, Formula] = {}  # noqa: RUF012 (pydantic copies it)
     """The value on each named boundary, in x and y. At a shared vertex the later one wins."""
     initial: Formula | None = None
     """The true field at t = 0, in x and y. Simulations only, as are dt and duration."""
     dt: Duration | None = None
+    """The time step of the true field."""
     duration: Duration | None = None
+    """How long the true field is simulated."""
 
     def fixed_values(self, mesh: Mesh) -> np.ndarray:
         """Each vertex's Dirichlet value, or NaN."""
@@ -123,6 +134,8 @@ def whole_steps(span: float, step: float) -> int:
 
 
 class FieldSensors(Section):
+    """Threshold sensors at points of the field."""
+
     count: Annotated[Integer, within(1, 1e5)] | None = None
     """This many sensors at random places,"""
     positions: RealMatrix | None = None
@@ -130,6 +143,7 @@ class FieldSensors(Section):
     thresholds: OneOrEach[Distribution]
     """A number or a distribution, for all sensors or for each."""
     noise: OneOrEach[Distribution]
+    """The distribution of the noise that is added before the threshold, for all or for each."""
     hysteresis: Annotated[Reals, within(0)] = default("0")
     """The full width of the band around each threshold in which a sensor keeps its reading."""
     redraw: bool = False
@@ -165,16 +179,22 @@ class FieldSensors(Section):
 
 
 class FieldEstimator(Section):
+    """The filter of a field."""
+
     method: Literal["mhmap", "fast_mhmap", "open_loop"]
+    """The exact maximum a posteriori filter, its two-stage approximation, or no sensors at all."""
     mesh: WrittenMesh | None = None
     """The filter's own. By default the field's."""
     dt: Positive | None = None
     """The time between readings, and the filter's step. By default the field's."""
     horizon: Horizon
+    """N: the last N + 1 samples are used."""
     prior: Formula
     """The guess at the first field, in x and y."""
     arrival_weight: Positive
+    """1 / variance of the field at the window's start, at every vertex."""
     process_weight: Positive
+    """1 / variance of the model's error per step, at every vertex."""
     order: Annotated[Integer, within(0, 1)] = default("0")
     """For fast_mhmap, K: a sensor's value (0) or its slope (1) is nearly constant."""
     gating: bool = True
@@ -182,5 +202,6 @@ class FieldEstimator(Section):
     local_arrival_weight: Weights | None = None
     """For fast_mhmap's first stage: a number, or one each for the value and the slope."""
     local_process_weight: Weights | None = None
+    """`fast_mhmap`: the same for its first stage; for order 1 a pair."""
     sensor_weight: Weights | None = None
     """For fast_mhmap's second stage: the precision of the first stage's values."""

@@ -40,6 +40,8 @@ class Pivot(Section):
 
 
 class DataSection(Section):
+    """A log of sensors, and how its rows become samples."""
+
     file: Text
     """A table with a header, or "-" for standard input."""
     sheet: Text | None = None
@@ -63,6 +65,7 @@ class DataSection(Section):
     hold: bool = False
     """For a log of changes: a sample takes the last value at or before its time."""
     pivot: Pivot | None = None
+    """For a log with one row per sensor and time: the columns of the name and of the value."""
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -23,9 +23,14 @@ WEIGHTS = ("arrival_weight", "process_weight")
 
 
 class PlantSettings(Settings):
+    """A plant, its sensors and an estimator."""
+
     system: SystemSection
+    """The model of the plant."""
     sensors: SensorsSection
+    """What is sensed, and at which thresholds."""
     estimator: EstimatorSection
+    """The method and its weights."""
 
 
 @dataclass

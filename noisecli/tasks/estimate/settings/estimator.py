@@ -61,7 +61,9 @@ class Box(Section):
     """One limit for all states, or one for each; inf and -inf leave a side open."""
 
     low: OneOrEach[Limit] = default("-inf")
+    """The least value, for all states or for each."""
     high: OneOrEach[Limit] = default("inf")
+    """The greatest value, for all states or for each."""
 
     def polyhedron(self, system: SystemSection) -> Polyhedron:
         sides = []
@@ -75,7 +77,9 @@ class Inequalities(Section):
     """A v ≤ b."""
 
     A: RealMatrix
+    """One row for each inequality A x ≤ b."""
     b: RealList
+    """Their right-hand sides."""
 
     def polyhedron(self, system: SystemSection) -> Polyhedron:
         if self.A.shape[1] != system.size:
@@ -85,7 +89,12 @@ class Inequalities(Section):
 
 
 class EstimatorSection(Section):
+    """How the state is estimated."""
+
     method: Literal["lsmhe", "pwmhe", "mhmap", "particle", "open_loop"] | None = None
+    """A moving-horizon estimator (least squares, piecewise, or maximum a posteriori), a particle
+    filter, or the model alone.
+    """
     horizon: Horizon | None = None
     """The window holds this many steps, so one more sample."""
     prior: OneOrEach[Distribution] | None = None
@@ -99,10 +108,15 @@ class EstimatorSection(Section):
     sensor_weight: Rates = default("1")
     """For lsmhe and pwmhe."""
     particles: Annotated[Integer, within(2, 1e8)] = default("1000")
+    """For `particle`: their number."""
     state_bounds: Box | None = None
+    """Limits on each state x."""
     state_polyhedron: Inequalities | None = None
+    """Linear inequalities for x."""
     disturbance_bounds: Box | None = None
+    """Limits on each disturbance w."""
     disturbance_polyhedron: Inequalities | None = None
+    """Linear inequalities for w."""
     noise_bound: OneOrEach[Annotated[Limit, within(0)]] | None = None
     """The largest size of a sensor's noise."""
 

@@ -19,7 +19,10 @@ SomeTrials = Annotated[Trials, within(1)]
 
 
 class SimulatedSettings(PlantSettings):
+    """A plant whose trajectories are drawn at random."""
+
     trials: SomeTrials = default("100")
+    """The number of random trajectories."""
     steps: Steps | None = None
     """The samples in each trial. Required, unless `data` gives a log, whose length it then is."""
     data: DataSection | None = None

@@ -36,9 +36,11 @@ class CoupledNodes(Section):
     """Copies of the system: A becomes I ⊗ A − coupling · L ⊗ through, after discretisation."""
 
     nodes: Count
+    """The number of copies of the plant."""
     edges: list[tuple[Index, Index]]
     """The pairs of coupled nodes, whose graph has the Laplacian L."""
     coupling: Real
+    """γ in the network's matrix I ⊗ A − γ L ⊗ `through`, where L is the graph's Laplacian."""
     through: RealMatrix | None = None
     """Which states are coupled. By default each is, to its own kind."""
 
@@ -55,8 +57,12 @@ class CoupledNodes(Section):
 
 
 class SystemSection(Section):
+    """The plant: linear, with `A` and `B`, or nonlinear, with `f`."""
+
     A: RealSquare | None = None
+    """The matrix in x(k+1) = A x(k) + B u(k), or with `continuous` in dx/dt = A x + B u."""
     B: RealMatrix | None = None
+    """The matrix through which the inputs u act."""
     f: Some[Formula] | None = None
     """In place of A and B: an expression for each state, in the states, u0, u1, ... and t."""
     states: Some[Text] | None = None
@@ -70,6 +76,7 @@ class SystemSection(Section):
     inputs: Some[Formula] | None = None
     """An expression in t for each input."""
     network: CoupledNodes | None = None
+    """Makes coupled copies of a linear plant. What you write for one node is repeated at each."""
     initial: OneOrEach[Distribution] | None = None
     """In simulations, the true first state."""
     process_noise: OneOrEach[Distribution] | None = None
