@@ -1,3 +1,4 @@
+# Can a few threshold sensors follow a pollutant through a room?
 # The thesis's L of 7.44 m², fed from its bottom edge. The truth has 936 vertices, the filter 96.
 # For your own region, use `mesh: {file: room.msh}` and name its physical curves under `dirichlet`.
 title: A pollutant spreading through an L-shaped room

@@ -1,6 +1,9 @@
 """Write the synthetic logs that the examples read: python configs/make_logs.py"""
 
+import json
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -76,9 +79,56 @@ def qubit_counts(rng: np.random.Generator) -> None:
     write("qubit-counts.csv", "initial,final,count", rows)
 
 
+def room_events(rng: np.random.Generator) -> None:
+    """Twelve hours of a room, with a row for each change, one device after another."""
+    start, above_outside = datetime(2026, 3, 28, 20, tzinfo=UTC), 8.0
+    histories: dict[str, list[str]] = {}
+    for minute in range(720):
+        heating = minute % 150 < 85
+        mild, warm = above_outside + rng.normal(0, 0.1, 2) >= [10, 15]
+        states = {"binary_sensor.mild": mild, "binary_sensor.warm": warm, "switch.heater": heating}
+        for name, is_on in states.items():
+            lost = name.endswith("warm") and 400 <= minute < 440
+            histories.setdefault(name, []).append(
+                "unavailable" if lost else "on" if is_on else "off"
+            )
+        above_outside += (24 * heating - above_outside) * -np.expm1(-1 / 60) + rng.normal(0, 0.1)
+    rows = []
+    for name, history in histories.items():
+        for minute, state in enumerate(history):
+            if minute == 0 or state != history[minute - 1]:
+                moment = (start + timedelta(minutes=minute)).astimezone(ZoneInfo("Europe/Rome"))
+                rows.append(f"{name},{state},{moment.isoformat()}")
+    write("room-events.csv", "entity_id,state,last_changed", rows)
+
+
+def device_counts(rng: np.random.Generator) -> None:
+    """8,192 shots of two thermal qubits that partly swap and flip. Bit 0 is a key's last."""
+    weights = np.exp(-0.8 * np.array([0, 1, 1.5, 2.5]))
+    moves = 0.6 * np.eye(4) + 0.2 * np.eye(4)[[0, 2, 1, 3]] + 0.2 / 4
+    counts = rng.multinomial(8192, (weights[:, None] / weights.sum() * moves).ravel())
+    keyed = {f"{k % 4:02b} {k // 4:02b}": int(count) for k, count in enumerate(counts)}
+    (FOLDER / "device-counts.json").write_text(json.dumps(keyed, indent=1) + "\n")
+
+
+def rabi_counts(rng: np.random.Generator) -> None:
+    """400 shots at each of 40 waits, from the Bloch equations of a driven, decaying qubit."""
+    rabi, detuning, decay, waits = 2.2, 0.9, 0.15, 0.25 * np.arange(1, 41)
+    rates = np.array([[-decay / 2, -detuning, 0], [detuning, -decay / 2, -rabi], [0, rabi, -decay]])
+    bloch = solve_ivp(
+        lambda t, r: rates @ r + [0, 0, decay], (0, waits[-1]), [0, 0, 1], t_eval=waits, rtol=1e-10
+    )
+    survived = rng.binomial(400, (1 + bloch.y[2]) / 2)
+    rows = [f"{wait},{count},400" for wait, count in zip(waits, survived, strict=True)]
+    write("rabi-counts.csv", "wait,survived,shots", rows)
+
+
 if __name__ == "__main__":
     heater(np.random.default_rng(1))
     pendulum(np.random.default_rng(2))
     zeno_runs(np.random.default_rng(3))
     gate_counts(np.random.default_rng(4))
     qubit_counts(np.random.default_rng(5))
+    room_events(np.random.default_rng(6))
+    device_counts(np.random.default_rng(7))
+    rabi_counts(np.random.default_rng(8))

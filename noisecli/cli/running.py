@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _HELP = """{summary}
 
-Runs SCENARIO, a YAML file with `engine: {engine}` and `task: {tasks}`.
+Runs SCENARIO, a YAML file with `engine: {engine}` and one of the tasks `{tasks}`.
 
 \b
 Example:
@@ -26,7 +26,7 @@ Example:
 
 def engine_command(engine: str) -> click.Command:
     about = tasks.about(engine)
-    names = "` or `".join(about.TASKS)
+    names = "`, `".join(about.TASKS)
     text = _HELP.format(summary=about.__doc__, engine=engine, tasks=names, example=about.EXAMPLE)
 
     @click.command(engine, help=text, short_help=about.__doc__)

@@ -65,7 +65,7 @@ def plot(store: str, output: str | None, name: str | None, forms: tuple[str, ...
         raise InputError(f"-o {output} disagrees with --format; the name's ending is enough")
     result = load(store)
     if name is not None:
-        named = {own["name"]: own for own in result.figures if "name" in own}
+        named = {figure["name"]: figure for figure in result.figures if "name" in figure}
         if name not in named:
             raise InputError(f"{store} describes no figure '{name}'; {suggest(name, named)}")
         result = replace(result, figures=[named[name]])

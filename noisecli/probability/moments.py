@@ -89,4 +89,6 @@ class Moments:
 
 
 def merge_each(old: dict[str, Moments], new: dict[str, Moments]) -> dict[str, Moments]:
-    return old | {name: old[name].merge(own) if name in old else own for name, own in new.items()}
+    return old | {
+        name: old[name].merge(added) if name in old else added for name, added in new.items()
+    }

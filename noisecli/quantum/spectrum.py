@@ -48,9 +48,10 @@ class Spectrum:
         vectors = np.zeros((size, size), complex)
         for block in blocks_of(matrix):
             part = np.ix_(block, block)
-            own, vectors[part] = np.linalg.eigh(inner := centred(shifted[part]))
-            values[block] = own + (shifted[part] - inner)[0, 0].real
-            widths[block], sizes[block] = np.abs(own).max(), np.abs(matrix[part]).max()
+            inner = centred(shifted[part])
+            offsets, vectors[part] = np.linalg.eigh(inner)
+            values[block] = offsets + (shifted[part] - inner)[0, 0].real
+            widths[block], sizes[block] = np.abs(offsets).max(), np.abs(matrix[part]).max()
         order = np.argsort(values, kind="stable")
         values, widths = values[order], widths[order]
         rounding = 1e-13 * widths * max(1, size / 32) + 4 * _EPSILON * sizes[order]

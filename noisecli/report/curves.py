@@ -178,14 +178,14 @@ def draw_along(
     points, legend = shown_points(len(labels), 9), {}
     for point, colour in zip(points, series_colours(len(points)), strict=True):
         if runs in result:
-            own = axes.plot(
+            lines = axes.plot(
                 x,
                 by_point(result, runs)[point, :20].T,
                 color=colour if labels[0] else "0.6",
                 lw=0.6,
                 alpha=0.5,
             )
-            legend["single runs"] = own[0]
+            legend["single runs"] = lines[0]
         for index, name in enumerate(names):
             style: dict[str, Any] = {
                 "color": colour if labels[0] else COLOURS[index],

@@ -108,9 +108,9 @@ def _draw_curves(axes: Axes, select: Selector, panel: Panel, chosen: Choice) -> 
     for trace in traces:
         if new := trace.number not in styles:
             style = trace.curve.style or marks.usual_style(
-                trace.curve.of, [own for own, _ in styles.values()] if series else []
+                trace.curve.of, [taken for taken, _ in styles.values()] if series else []
             )
-            styles[trace.number] = style, [own for own, _ in styles.values()].count(style)
+            styles[trace.number] = style, [taken for taken, _ in styles.values()].count(style)
         plain = "0.25" if series else COLOURS[(len(styles) - 1) % len(COLOURS)]
         colour = colours.get(trace.series, plain)
         marks.draw(axes, trace.x, trace.y, trace.error, *styles[trace.number], colour)
@@ -157,12 +157,12 @@ def _draw_table(axes: Axes, select: Selector, panel: Panel, chosen: Choice) -> d
     if traces:
         worded = x in select.order and select.coordinates[x].dtype == object
         columns = [select.texts(x) if worded else list(map(rounded, traces[0].x.tolist()))]
-        for own in traces:
-            if own.error is None:
-                columns.append([f"{value:#.4g}" for value in own.y])
+        for trace in traces:
+            if trace.error is None:
+                columns.append([f"{value:#.4g}" for value in trace.y])
             else:
                 columns.append(
-                    list(map(" ± ".join, map(with_error, own.y.tolist(), own.error.tolist())))
+                    list(map(" ± ".join, map(with_error, trace.y.tolist(), trace.error.tolist())))
                 )
         heads = [
             panel.x_label or select.name(x),
@@ -184,7 +184,8 @@ def _draw_mesh(axes: Axes, select: Selector, panel: Panel, chosen: Choice) -> di
         raise InputError(f"a figure of `kind: mesh` needs a field, which {result.path} lacks")
     point = tuple(chosen.get(key, 0) for key in result.sweep)
     vertices, triangles = (
-        own[~np.isnan(own[:, 0])] for own in (result[n][point] for n in ("vertices", "triangles"))
+        padded[~np.isnan(padded[:, 0])]
+        for padded in (result[n][point] for n in ("vertices", "triangles"))
     )
     mesh = Triangulation(vertices[:, 0], vertices[:, 1], triangles.astype(int))
     for trace in panel.y or ():

@@ -8,11 +8,13 @@ from pathlib import Path
 import h5py
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from noisecli import tasks
 from noisecli.disk import write_whole
 from noisecli.errors import InputError, RunError
 from noisecli.report.described import draw_described
+from noisecli.report.marks import label_decades
 from noisecli.scenario.fields import Scope
 from noisecli.scenario.figures import Drawing, Figures
 from noisecli.scenario.files import InputFiles
@@ -64,6 +66,7 @@ def save_figure(result: Result, drawing: Drawing | None, paths: Sequence[Path]) 
             tasks.default_figure(result.engine, result.task)(figure, result)
         else:
             draw_described(figure, result, drawing)
+        _label_log_axes(figure)
         title = (drawing and drawing.title) or result.title or f"{result.engine}: {result.task}"
         title += " (partial results)" * ("complete" in result)
         width = int(10.5 * figure.get_figwidth())
@@ -72,6 +75,14 @@ def save_figure(result: Result, drawing: Drawing | None, paths: Sequence[Path]) 
         for path in paths:
             _save(figure, path)
             figure.set_layout_engine("none")  # The other formats keep this layout.
+
+
+def _label_log_axes(figure: Figure) -> None:
+    """matplotlib's own labels of decades are mathematics, which these figures do not parse."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), LogFormatter):
+                label_decades(axis)
 
 
 def _save(figure: Figure, path: Path) -> None:

@@ -56,21 +56,21 @@ class Selector:
             return self._named(text)
         expression = parse(text)
         found = {name: self._named(name) for name in expression.names}
-        terms = {name: own for name, own in found.items() if own is not None}
+        terms = {name: term for name, term in found.items() if term is not None}
         if set(found) - set(terms) - set(CONSTANTS):
             return None
-        plain = {name: own.value for name, own in terms.items()}
+        plain = {name: term.value for name, term in terms.items()}
 
         def compute(changed: dict[str, np.ndarray]) -> np.ndarray:
             value = np.real_if_close(expression.compute(plain | changed))
             return np.where(value.imag == 0, value.real, np.nan) + np.zeros([1] * len(self.order))
 
         shifts = [
-            abs(compute({name: own.value + 1e-3 * own.error}) - compute({})) * 1e3
-            for name, own in terms.items()
-            if own.error is not None
+            abs(compute({name: term.value + 1e-3 * term.error}) - compute({})) * 1e3
+            for name, term in terms.items()
+            if term.error is not None
         ]
-        axes = {axis for own in terms.values() for axis in own.axes}
+        axes = {axis for term in terms.values() for axis in term.axes}
         return Values(compute({}), np.asarray(sum(shifts)) if shifts else None, axes)
 
     def choose(self, wanted: Mapping[str, str]) -> dict[str, int]:
@@ -94,8 +94,10 @@ class Selector:
     def take(self, array: np.ndarray, choice: Choice, along: str | None = None) -> np.ndarray:
         """One number, or one for each value of the axis `along`."""
         lengths = zip(self.order, array.shape, strict=True)
-        own = array[tuple(slice(None) if a == along else choice.get(a, 0) % n for a, n in lengths)]
-        return np.broadcast_to(own, len(self.coordinates[along])) if along else own
+        along_axis = array[
+            tuple(slice(None) if a == along else choice.get(a, 0) % n for a, n in lengths)
+        ]
+        return np.broadcast_to(along_axis, len(self.coordinates[along])) if along else along_axis
 
     def choices(self, axes: list[str]) -> Iterator[dict[str, int]]:
         for indices in itertools.product(*(range(len(self.coordinates[axis])) for axis in axes)):

@@ -88,7 +88,7 @@ def _compute(ledger: Ledger, path: Path, options: Options, shard: Shard | None) 
     with one_blas_thread(), closing(_back_end(ledger.plan, options)) as back_end:
         try:
             ledger.advance(shard)
-            if found := sum(own.trials for own in ledger.reductions):
+            if found := sum(reduction.trials for reduction in ledger.reductions):
                 options.report(f"continuing from {found:,} finished trials")
             while _round(ledger, back_end, shard, path.stem, options.quiet):
                 ledger.advance(shard)

@@ -69,7 +69,10 @@ def finish(
 
 def _write(ledger: Ledger, path: Path, provenance: dict[str, Any]) -> list[Path]:
     plan, reductions, partial = ledger.plan, ledger.reductions, not ledger.complete
-    whole, ends = [own.complete for own in reductions], [own.trials for own in reductions]
+    whole, ends = (
+        [reduction.complete for reduction in reductions],
+        [reduction.trials for reduction in reductions],
+    )
     later: list[Unit] = []
     for unit, record in ledger.beyond_gaps() if partial else ():
         reductions[unit.point].add(record, unit.size)
@@ -80,11 +83,11 @@ def _write(ledger: Ledger, path: Path, provenance: dict[str, Any]) -> list[Path]
             writer.add_sums(
                 np.array([np.frombuffer(point.key, "u1") for point in plan.points]),
                 np.array([point.rel_error or 0.0 for point in plan.points]),
-                b"".join(piece for own in reductions for piece in own.worth_keeping()),
+                b"".join(piece for reduction in reductions for piece in reduction.worth_keeping()),
             )
         findings = [
-            own.findings(done if partial else None)
-            for own, done in zip(reductions, whole, strict=True)
+            reduction.findings(done if partial else None)
+            for reduction, done in zip(reductions, whole, strict=True)
         ]
         return writer.finish(assemble(plan, findings, path, provenance, partial))
 
@@ -94,7 +97,7 @@ def _write_trials(ledger: Ledger, writer: Writer, ends: list[int], later: list[U
     sweep = {axis.key: axis.labels for axis in plan.scenario.axes}
     meanings = {stored_name(name, sweep): text for name, text in plan.kind.per_trial.items()}
     kept = [index for index, point in enumerate(plan.points) if point.keep_trials]
-    length = max([0, *(ends[index] for index in kept), *(own.first + own.size for own in later)])
+    length = max([0, *(ends[index] for index in kept), *(unit.first + unit.size for unit in later)])
 
     def write(name: str, point: int, first: int, values: np.ndarray) -> None:
         writer.declare_trials(name, meanings[name], sweep, length)
@@ -105,7 +108,7 @@ def _write_trials(ledger: Ledger, writer: Writer, ends: list[int], later: list[U
         for name, first, values in ledger.earlier.trials(point):
             write(name, index, first, values)
         units = point.units(index, ledger.earlier.kept(point).trials, ends[index])
-        for unit in (*units, *(own for own in later if own.point == index)):
+        for unit in (*units, *(saved for saved in later if saved.point == index)):
             if (record := ledger.parts.get(ledger.label(unit))) is None:
                 raise RunError("some batches have just been lost; run the same command again")
             for name, values in decode_sums(record).trials.items():

@@ -38,18 +38,18 @@ class Ledger:
 
     def advance(self, shard: Shard | None = None) -> None:
         """Add up each point's records in order, as far as they go."""
-        for index, own in enumerate(self.reductions):
+        for index, reduction in enumerate(self.reductions):
             if shard and not (self.adaptive and index % shard.total == shard.number):
                 continue
-            own.exact = own.exact or self.parts.get(Label(own.point.key, 0, 0))
-            for unit in own.point.units(index, own.trials):
-                if own.precise or (record := self.parts.get(self.label(unit))) is None:
+            reduction.exact = reduction.exact or self.parts.get(Label(reduction.point.key, 0, 0))
+            for unit in reduction.point.units(index, reduction.trials):
+                if reduction.precise or (record := self.parts.get(self.label(unit))) is None:
                     break
-                own.add(record, unit.size)
+                reduction.add(record, unit.size)
 
     @property
     def complete(self) -> bool:
-        return all(own.complete for own in self.reductions)
+        return all(reduction.complete for reduction in self.reductions)
 
     def missing(
         self, shard: Shard | None = None, skipped: Callable[[Unit], None] = lambda unit: None
@@ -74,19 +74,22 @@ class Ledger:
     def seconds(self, shard: Shard | None) -> float:
         """Predicted for all that `missing` will yield or skip."""
         total = sum(
-            own.point.exact_seconds + own.goal * own.point.trial_seconds for own in self.reductions
+            reduction.point.exact_seconds + reduction.goal * reduction.point.trial_seconds
+            for reduction in self.reductions
         )
         return total / (shard.total if shard else 1)
 
     def _needed(self, shards: int) -> Iterator[tuple[Unit, int]]:
         """Each unit with its shard. Only a whole point can tell when it is precise enough."""
-        for position, unit in enumerate(self.plan.units([own.goal for own in self.reductions])):
+        for position, unit in enumerate(
+            self.plan.units([reduction.goal for reduction in self.reductions])
+        ):
             # Shifting each round keeps one shard from getting every exact part.
             yield unit, (unit.point if self.adaptive else position + position // shards) % shards
 
     def _done(self, unit: Unit) -> bool:
-        own = self.reductions[unit.point]
-        added = unit.first < own.trials if unit.size else own.exact is not None
+        reduction = self.reductions[unit.point]
+        added = unit.first < reduction.trials if unit.size else reduction.exact is not None
         return added or self.parts.get(self.label(unit)) is not None
 
     def beyond_gaps(self) -> Iterator[tuple[Unit, bytes]]:
@@ -94,10 +97,10 @@ class Ledger:
         later: dict[bytes, list[Label]] = {}
         for label in self.parts.labels():
             later.setdefault(label.key, []).append(label)
-        for index, own in enumerate(self.reductions):
-            start = math.inf if own.precise else own.trials
-            for label in later.get(own.point.key, ()):
-                unit = next(own.point.units(index, label.first), None)
+        for index, reduction in enumerate(self.reductions):
+            start = math.inf if reduction.precise else reduction.trials
+            for label in later.get(reduction.point.key, ()):
+                unit = next(reduction.point.units(index, label.first), None)
                 fits = unit is not None and label.first >= start and unit.size == label.size
                 if unit is not None and fits and (record := self.parts.get(label)):
                     yield unit, record
@@ -105,9 +108,9 @@ class Ledger:
     def recorded_failures(self) -> dict[int, str]:
         """Of any earlier run, at the points that are still not complete."""
         records = {
-            index: self.parts.get(Label.failure(own.point.key))
-            for index, own in enumerate(self.reductions)
-            if not own.complete
+            index: self.parts.get(Label.failure(reduction.point.key))
+            for index, reduction in enumerate(self.reductions)
+            if not reduction.complete
         }
         return {index: text.decode() for index, text in records.items() if text is not None}
 

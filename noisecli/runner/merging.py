@@ -29,13 +29,13 @@ def unfinished(path: Path, options: Options, expect: str | None = None) -> Itera
     whole = stored is not None and not stored.startswith(PARTIAL)
     if expect:
         whole = stored == expect
-        waiting = [] if whole else [own for own in waiting if expect.startswith(own.name)]
+        waiting = [] if whole else [folder for folder in waiting if expect.startswith(folder.name)]
     elif whole:
         waiting = [
-            own
-            for own in waiting
-            if (own / manifest.NAME).stat().st_mtime_ns > path.stat().st_mtime_ns
-            and not str(stored).startswith(own.name)
+            folder
+            for folder in waiting
+            if (folder / manifest.NAME).stat().st_mtime_ns > path.stat().st_mtime_ns
+            and not str(stored).startswith(folder.name)
         ]
     if not waiting and not whole:
         raise InputError(f"there is no complete store '{path}', and no batch waits beside it")
@@ -50,18 +50,19 @@ def unfinished(path: Path, options: Options, expect: str | None = None) -> Itera
 def account(ledger: Ledger) -> list[str]:
     """What is finished and what is missing."""
     reductions = ledger.reductions
-    trials = [own.trials for own in reductions]
+    trials = [reduction.trials for reduction in reductions]
     for unit, _ in ledger.beyond_gaps():
         trials[unit.point] += unit.size
     done = total = 0
-    for own, count in zip(reductions, trials, strict=True):
-        batches = -(-count // own.point.batch_size)
-        done += batches + (own.exact is not None)
-        total += (batches if own.precise else own.point.batches) + 1
+    for reduction, count in zip(reductions, trials, strict=True):
+        batches = -(-count // reduction.point.batch_size)
+        done += batches + (reduction.exact is not None)
+        total += (batches if reduction.precise else reduction.point.batches) + 1
     most = "at most " * (ledger.adaptive and done < total)
     lines = [
         f"batches: {done:,} finished, {most}{total - done:,} missing",
-        f"points: {sum(own.complete for own in reductions):,} of {len(reductions):,} complete",
+        f"points: {sum(reduction.complete for reduction in reductions):,} of {len(reductions):,} "
+        f"complete",
     ]
     if (shards := manifest.shard_count(ledger.parts.folder)) and not ledger.complete:
         lines.append(f"missing shards, of {shards}: {ranges(ledger.missing_shards(shards))}")

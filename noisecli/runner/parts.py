@@ -133,5 +133,7 @@ class Parts:
     def _superseded(labels: Iterator[Label], trials: dict[bytes, int]) -> bool:
         """Failed points do not count. Without records, a plan's jobs have yet to start."""
         found = set(labels)
-        sound = [own for own in found if Label.failure(own.key) not in found]
-        return bool(found) and all(own.first + own.size <= trials.get(own.key, -1) for own in sound)
+        sound = [label for label in found if Label.failure(label.key) not in found]
+        return bool(found) and all(
+            label.first + label.size <= trials.get(label.key, -1) for label in sound
+        )

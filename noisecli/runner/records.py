@@ -116,10 +116,10 @@ def decode_findings(body: bytes) -> Findings:
 
 def encode_sums(sums: Sums) -> bytes:
     stacked = {
-        name: [getattr(own, field.name) for field in fields(own)[1:]]
-        for name, own in sums.moments.items()
+        name: [getattr(moments, field.name) for field in fields(moments)[1:]]
+        for name, moments in sums.moments.items()
     }
-    return _pack([own.count for own in sums.moments.values()], [stacked, dict(sums.trials)])
+    return _pack([moments.count for moments in sums.moments.values()], [stacked, dict(sums.trials)])
 
 
 def decode_sums(body: bytes) -> Sums:

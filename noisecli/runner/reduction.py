@@ -52,7 +52,7 @@ class Reduction:
     def _main(self) -> tuple[str, Estimate]:
         """The first Monte Carlo number of the table."""
         estimates = self._estimates()
-        names = [name for name, own in estimates.items() if own.error is not None]
+        names = [name for name, estimate in estimates.items() if estimate.error is not None]
         scalars = [
             n
             for n in (*self.kind.headline, *names)

@@ -96,21 +96,21 @@ def _convert(node: yaml.Node, key: Key, lines: dict[Key, int], document: Documen
                 "decimal commas; decimals take a point, or else space all its commas alike",
             )
         return [_convert(item, (*key, i), lines, document) for i, item in enumerate(node.value)]
-    own: dict[str, Any] = {}
+    mapping: dict[str, Any] = {}
     for name_node, value_node in node.value:
         if not isinstance(name_node, yaml.ScalarNode):
             raise document.error(key, "a key must be a plain word")
         name = name_node.value
         first, lines[(*key, name)] = lines.get((*key, name)), name_node.start_mark.line + 1
-        if name in own:
+        if name in mapping:
             raise document.error((*key, name), f"duplicate key; it is also on line {first}")
-        own[name] = _convert(value_node, (*key, name), lines, document)
-    merged = own.pop("<<", [])
+        mapping[name] = _convert(value_node, (*key, name), lines, document)
+    merged = mapping.pop("<<", [])
     for defaults in merged if isinstance(merged, list) else [merged]:
         if not isinstance(defaults, dict):
             raise document.error((*key, "<<"), "only mappings can be merged")
-        own = own | {name: value for name, value in defaults.items() if name not in own}
-    return own
+        mapping = mapping | {name: value for name, value in defaults.items() if name not in mapping}
+    return mapping
 
 
 def _has_decimal_commas(node: yaml.SequenceNode) -> bool:
@@ -121,7 +121,9 @@ def _has_decimal_commas(node: yaml.SequenceNode) -> bool:
     if not all(isinstance(i.value, str) and _NO_POINT.fullmatch(i.value) for i in items):
         return False
     tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
-    halves = all(item.value[0].isdigit() for item, own in zip(items[1:], tight, strict=True) if own)
+    halves = all(
+        item.value[0].isdigit() for item, is_tight in zip(items[1:], tight, strict=True) if is_tight
+    )
     return any(tight) and halves and not any(a and b for a, b in pairwise(tight))
 
 

@@ -79,13 +79,13 @@ class Panel(Section):
         for key in ("x", "y") if self.kind != "mesh" else ():
             if not getattr(self, key):
                 raise Problem("this key is required", key)
-        texts = {"x": [self.x], "y": [text for own in curves for text in (own.of, own.x)]}
+        texts = {"x": [self.x], "y": [text for curve in curves for text in (curve.of, curve.x)]}
         for key, own_texts in texts.items():
             for text in filter(None, own_texts):
                 with at(key):
                     for name in {text} if text in axes else parse(text).names - set(CONSTANTS):
                         _require(name, [*values, *axes], "result, axis or swept key")
-        chosen = [*self.at, *(name for own in curves for name in own.at)]
+        chosen = [*self.at, *(name for curve in curves for name in curve.at)]
         for key, names in (("series", self.series), ("panels", [self.panels]), ("at", chosen)):
             for name in filter(None, names or ()):
                 with at(key):
@@ -134,9 +134,9 @@ class Drawing(Panel):
         if not isinstance(self.panels, list):
             yield Panel.model_construct(**shared)
             return
-        for own in self.panels:
-            given = {name: getattr(own, name) for name in own.model_fields_set}
-            given = {"panels": None} | given | {"at": self.at | own.at}
+        for panel in self.panels:
+            given = {name: getattr(panel, name) for name in panel.model_fields_set}
+            given = {"panels": None} | given | {"at": self.at | panel.at}
             yield Panel.model_construct(**shared | given)
 
 

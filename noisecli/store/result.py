@@ -29,7 +29,14 @@ def stored_name(name: str, swept: Collection[str]) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Mapping[str, np.ndarray]):
-    """A mapping from result names to arrays, whose first axes are the sweep's."""
+    """A mapping from result names to arrays, whose first axes are the sweep's.
+
+    `rows` has the swept keys and scalars of each point, as the JSON summary does. `sweep` and
+    `axes` hold the values of each swept key and the coordinates of the other axes, and `dims` and
+    `descriptions` each result's axis names and meaning. `warnings` and `notes` are what the command
+    prints beside the table. `path`, `engine`, `task`, `title`, `figures` and `provenance` say where
+    it came from.
+    """
 
     path: Path | None
     """The store; None for results that were evaluated in memory."""

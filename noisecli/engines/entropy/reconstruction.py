@@ -28,13 +28,13 @@ class Part:
     initial: np.ndarray
     """The whole system's populations."""
 
-    def own(self, populations: np.ndarray) -> np.ndarray:
+    def marginal(self, populations: np.ndarray) -> np.ndarray:
         return np.bincount(self.labels, populations)
 
     @cached_property
     def _logs(self) -> np.ndarray:
-        own = self.own(self.initial)
-        return np.log(np.where(own > 0, own, own.max()))
+        initial = self.marginal(self.initial)
+        return np.log(np.where(initial > 0, initial, initial.max()))
 
     def nodes(
         self, count: int, span: tuple[float, float] | None, for_moments: bool = False
@@ -51,18 +51,18 @@ class Part:
 
     def sigma(self, final: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each pair of this part's outcomes σ, and whether it can occur."""
-        own = self.own(final)
-        seen = own > 1e-14
-        return self._logs[:, None] - np.log(np.where(seen, own, 1)), np.outer(
-            self.own(self.initial) > 0, seen
+        occupations = self.marginal(final)
+        seen = occupations > 1e-14
+        return self._logs[:, None] - np.log(np.where(seen, occupations, 1)), np.outer(
+            self.marginal(self.initial) > 0, seen
         )
 
     def chi(
         self, nodes: np.ndarray, final: np.ndarray, occupations: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """χ at the nodes, and the scale of its error."""
-        own = self.own(final)[self.labels]
-        powers = np.where(own > 1e-14, np.maximum(own, 1e-14) ** nodes[:, None], 0)
+        p_final = self.marginal(final)[self.labels]
+        powers = np.where(p_final > 1e-14, np.maximum(p_final, 1e-14) ** nodes[:, None], 0)
         traces = self.prepared(nodes)[1]
         # A level that no shot found may still hold a little.
         scales = traces * np.sqrt(((occupations + 1e-3 * final) * powers**2).sum(axis=1))

@@ -56,7 +56,11 @@ class Samples:
 
 @dataclass(frozen=True)
 class Track:
-    """What an estimator made of T samples, for a plant with n states."""
+    """What an estimator made of T samples, for a plant with n states.
+
+    It has the (T, n) arrays `estimate`, `smoothed` and `std`, and the (T,) arrays `status` and
+    `model_evidence`. One that the method does not give is None.
+    """
 
     estimate: np.ndarray
     """(T, n) x̂(t | t)."""

@@ -1,8 +1,8 @@
 """How far Student's test of the persistence strays from its level, for data of a given size.
 
-A run's sums are skewed, since a few large excursions of the field carry them. So data sets like
-the measured one are simulated, and the test's limits are widened to what those show. Shot noise is
-left out, which errs on the side of caution, because it makes the sums more symmetric.
+Under a Gaussian field a run's sums are skewed, since a few large excursions carry them. So data
+sets like the measured one are simulated, and the test's limits are widened to what those show. Shot
+noise is left out, which errs on the side of caution, because it makes the sums more symmetric.
 """
 
 from collections.abc import Callable
@@ -42,18 +42,6 @@ def calibrated(
     student = np.sqrt(regression.critical_misfit(0.95))
     below, above = np.clip(np.array([reach - centre, reach + centre]) / student, 1, 3)
     return replace(regression, widening=(below, above))
-
-
-def renewal_simulator(series: StepSeries, update_probability: float) -> Simulator:
-    """For a field that is drawn anew, from among the survivals that were measured."""
-    measured, steps = series.survival[series.weight > 0], np.arange(len(series.survival))
-
-    def simulate(rng: np.random.Generator, sets: int) -> np.ndarray:
-        renewed = (rng.random((sets, len(steps))) < update_probability) | (series.position == 0)
-        last_renewal = np.maximum.accumulate(renewed * steps, axis=1)
-        return np.take_along_axis(rng.choice(measured, renewed.shape), last_renewal, axis=1)
-
-    return simulate
 
 
 def gaussian_simulator(series: StepSeries, update_probability: float, offset: float) -> Simulator:

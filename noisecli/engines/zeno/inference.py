@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecli.engines.zeno import process_checks
-from noisecli.engines.zeno.calibration import calibrated, gaussian_simulator, renewal_simulator
+from noisecli.engines.zeno.calibration import calibrated, gaussian_simulator
 from noisecli.engines.zeno.gaussian_field import GaussianFields, LeakMoments
 from noisecli.engines.zeno.persistence import MIN_RUNS, Regression
 from noisecli.engines.zeno.step_series import Record, StepSeries
@@ -80,8 +80,6 @@ def infer_renewal(series: StepSeries, confidence: float) -> Inference:
     regression = Regression.of(series)
     if regression is None:
         return _NOTHING_KNOWN
-    likely = _within_reason(1 - regression.persistence)
-    regression = calibrated(regression, series, renewal_simulator(series, likely), 1 - likely)
     persistence = 1 - _RENEWAL_GRID
     misfit = regression.misfit(persistence, regression.signal_variance(persistence))
     allowed = _RENEWAL_GRID[misfit <= regression.critical_misfit(confidence)]

@@ -84,15 +84,15 @@ class Products:
         together = max(min(_DRAWS // draws, _DRAWS // states[0].size), 1)
         for first in range(0, len(states) * (count > 0), together):
             some = slice(first, first + together)
-            own = states[some].swapaxes(1, 2)
-            vectors = aligned(np.zeros((*own.shape[:2], self._columns.shape[2]), complex))
-            vectors[..., : own.shape[2]] = own
+            columns = states[some].swapaxes(1, 2)
+            vectors = aligned(np.zeros((*columns.shape[:2], self._columns.shape[2]), complex))
+            vectors[..., : columns.shape[2]] = columns
             for done in range(0, count, draws):
-                uniforms = rng.random((len(own), min(draws, count - done)))
+                uniforms = rng.random((len(columns), min(draws, count - done)))
                 picks = _pick(*self._alias, self.durations, uniforms, clock[some])
                 _multiply(self._columns, picks, vectors)
                 _normalise(vectors, logs[some])
-            own[...] = vectors[..., : own.shape[2]]
+            columns[...] = vectors[..., : columns.shape[2]]
 
 
 def alias_table(odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -59,7 +59,9 @@ class Table:
         return cls(parts[0].layout, lines, [np.concatenate(pieces) for pieces in columns])
 
     def select(self, rows: np.ndarray | slice) -> "Table":
-        return replace(self, lines=self.lines[rows], columns=[own[rows] for own in self.columns])
+        return replace(
+            self, lines=self.lines[rows], columns=[column[rows] for column in self.columns]
+        )
 
     def is_filled(self) -> np.ndarray:
         """(rows,) whether a row has any text."""

@@ -247,4 +247,6 @@ def _offsets_at(minute: int, zone: tzinfo) -> list[tuple[int, str | None]]:
     """The zone's offset and name at a wall-clock minute, before and after any change of clocks."""
     wall = (_EPOCH + timedelta(minutes=minute)).replace(tzinfo=zone)
     moments = [wall, wall.replace(fold=1)]
-    return [((own.utcoffset() or timedelta()) // _MICROSECOND, own.tzname()) for own in moments]
+    return [
+        ((moment.utcoffset() or timedelta()) // _MICROSECOND, moment.tzname()) for moment in moments
+    ]

@@ -87,7 +87,11 @@ def _single_result(data: Any) -> dict[str, Any]:
 def _counts_in(result: dict[str, Any]) -> dict[str, float]:
     counts = next((result[key] for key in _COUNT_KEYS if result.get(key)), result)
     shots = result.get("measurements")
-    if counts is result and isinstance(shots, list) and all(isinstance(own, list) for own in shots):
+    if (
+        counts is result
+        and isinstance(shots, list)
+        and all(isinstance(shot, list) for shot in shots)
+    ):
         counts = Counter("".join(map(str, bits)) for bits in shots)
     if not isinstance(counts, dict) or not counts:
         raise ValueError("there are no counts")

@@ -17,6 +17,18 @@ from noisecli.tasks.fit.observations import Observations
 from noisecli.tasks.fit.predictions import Predictions, Unpredictable
 
 _ROW = ("row",)
+TABLE_QUANTITIES = {
+    "rmse": Quantity("root mean square of observed less predicted"),
+    "observed": Quantity("the measured value, or the share of successes", _ROW),
+    "observed_std": Quantity("its standard deviation", _ROW),
+    "predicted": Quantity("what the fitted model gives for it", _ROW),
+    "residuals": Quantity("observed less predicted, in standard deviations", _ROW),
+    "conditions": Quantity(
+        "the values under `at`; names are numbered in sorted order", (*_ROW, "condition")
+    ),
+    "row": Quantity("line of the data file"),
+    "condition": Quantity("key under `at`"),
+}
 
 
 class DataMisfit(ABC):
@@ -122,18 +134,7 @@ class TableMisfit(DataMisfit):
 
     @property
     def quantities(self) -> dict[str, Quantity]:
-        return {
-            "rmse": Quantity("root mean square of observed less predicted"),
-            "observed": Quantity("the measured value, or the share of successes", _ROW),
-            "observed_std": Quantity("its standard deviation", _ROW),
-            "predicted": Quantity(self.predictions.formula, _ROW),
-            "residuals": Quantity("observed less predicted, in standard deviations", _ROW),
-            "conditions": Quantity(
-                "the values under `at`; names are numbered in sorted order", (*_ROW, "condition")
-            ),
-            "row": Quantity("line of the data file"),
-            "condition": Quantity("key under `at`"),
-        }
+        return TABLE_QUANTITIES | {"predicted": Quantity(self.predictions.formula, _ROW)}
 
 
 def _as_numbers(column: np.ndarray) -> np.ndarray:

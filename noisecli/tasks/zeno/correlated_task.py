@@ -236,10 +236,10 @@ class Correlated(Task[CorrelatedSettings]):
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
         results = {"time_average_mean": Estimate.mean(moments["time_average"])}
-        for end, own in (("", moments["p"]), ("_m", moments["curve"])):
+        for end, survival in (("", moments["p"]), ("_m", moments["curve"])):
             results |= {
-                f"p_mean{end}_mc": Estimate.mean(own),
-                f"p_std{end}_mc": Estimate.variance(own).root(),
+                f"p_mean{end}_mc": Estimate.mean(survival),
+                f"p_std{end}_mc": Estimate.variance(survival).root(),
             }
         if "every_step" in moments:
             # The terms come from the same runs, so their errors are added, not their squares.

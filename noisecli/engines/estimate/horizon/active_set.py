@@ -50,7 +50,9 @@ def pulls_for(window: Window) -> Pulls:
     tables = _NO_TABLES
     if suits and p * stages**2 * (n + p) <= _MAX_ENTRIES:
         process = window.process_u.T * window.process_d @ window.process_u
-        tables = _tables(stages, n, *(own.tobytes() for own in (window.A, window.rows, process)))
+        tables = _tables(
+            stages, n, *(matrix.tobytes() for matrix in (window.A, window.rows, process))
+        )
     most = min(tables[0].shape[1], int((30 * stages * n**2 * (n + 2)) ** (1 / 3)))
     scratch = np.zeros((3, stages * p)), np.zeros(most, np.uint32), np.zeros((most, most + n + 1))
     return Pulls(*tables, *scratch)
@@ -58,7 +60,7 @@ def pulls_for(window: Window) -> Pulls:
 
 @lru_cache(maxsize=2)
 def _tables(stages: int, n: int, *matrices: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    A, C, process = (np.frombuffer(own).reshape(-1, n) for own in matrices)
+    A, C, process = (np.frombuffer(packed).reshape(-1, n) for packed in matrices)
     if stages * np.log(max(np.abs(np.linalg.eigvals(A)).max(), 1)) > np.log(_MAX_GROWTH):
         return _NO_TABLES
     p, spread = len(C), np.linalg.inv(process)

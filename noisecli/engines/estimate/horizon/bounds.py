@@ -58,6 +58,8 @@ class Polyhedron:
 
 @dataclass(frozen=True)
 class Bounds:
+    """What an estimate must respect: limits on the states, the disturbances and the noise."""
+
     state: Polyhedron | None = None
     disturbance: Polyhedron | None = None
     """For w_k = x_{k+1} − f(x_k, u_k)."""

@@ -80,11 +80,11 @@ class ConstrainedSolver:
         window, work = self.window, self.work
         evaluate(window, work, length, window.sensors)
         guess = self._program.solve(work, length, self.enforced)
-        squares, own = (window.rows**2).max(axis=0), diagonals(window)
+        squares, diagonal = (window.rows**2).max(axis=0), diagonals(window)
         sensed = window.gain[: window.sensors] ** 2 @ squares[: window.sensors]
         weights, stiffest = (
             1 / np.maximum(squares @ (1 / stiffness), 1e-100)
-            for stiffness in (own.min(axis=0), own.max(axis=0) + sensed)
+            for stiffness in (diagonal.min(axis=0), diagonal.max(axis=0) + sensed)
         )
         if guess is not None:
             window.x[:length] = guess[0]

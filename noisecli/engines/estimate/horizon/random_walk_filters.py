@@ -41,7 +41,7 @@ class Walks:
         seen = np.vander(dt * np.arange(stages), n, increasing=True)
         lagged = [np.eye(stages, k=-lag) @ seen for lag in range(1, stages)]
         covariance = seen / model.arrival_weight @ seen.T
-        covariance += sum(own / model.process_weight @ own.T for own in lagged)
+        covariance += sum(power / model.process_weight @ power.T for power in lagged)
         pulled = seen / model.arrival_weight @ A.T + lagged[0] / model.process_weight
         self._walks = _Walks(
             *likelihoods,

@@ -39,8 +39,8 @@ def pace_warnings(times: np.ndarray, given: np.ndarray, name: str, keys: TimeKey
     `given` (rows, sensors) tells which rows have a reading. Sensors may have rows of their own, so
     the pace is right if the rows as a whole keep it, or any one sensor does.
     """
-    series = [own for own in (times[column] for column in given.T) if len(own) > 1]
-    if any(np.median(np.diff(own)) == 0 for own in series if len(own) > 3):
+    series = [moments for moments in (times[column] for column in given.T) if len(moments) > 1]
+    if any(np.median(np.diff(moments)) == 0 for moments in series if len(moments) > 3):
         raise ValueError(
             f"most rows have the same '{name}' as the row before; for a row per sensor set "
             "`data.pivot`, and otherwise log the times more finely"
@@ -48,7 +48,7 @@ def pace_warnings(times: np.ndarray, given: np.ndarray, name: str, keys: TimeKey
     distinct = np.unique(times)
     if keys.dt is None or len(distinct) < 2:
         return []
-    steps = [usual_step(own, keys.dt) for own in (distinct, *series)]
+    steps = [usual_step(moments, keys.dt) for moments in (distinct, *series)]
     step, off = min(steps, key=lambda found: found[1])
     if off <= _NOTED:
         return []

@@ -1,0 +1,1 @@
+"""Generates the parts of docs/ that follow from the code: the reference and the gallery."""
