@@ -64,7 +64,7 @@ def transport_cases() -> Iterator[Case]:
 
     source = {"source": {"site": 0, "rate": 0.5, "occupation": 0.4}}
     for statistics, sites, dephasing in (
-        *(("two_level", 10, dephasing) for dephasing in (0, 0.6, 1e4)),
+        *(("two_level", 10, dephasing) for dephasing in (0, 0.01, 0.6, 1e4)),
         *(("two_level", 12, dephasing) for dephasing in (0, 0.6)),
         *(("boson", 1000, dephasing) for dephasing in (0, 0.01, 0.6)),
     ):

@@ -7,7 +7,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import estimators, transport, zeno
+from benchmarks import estimators, fitting, transport, zeno
 from benchmarks.contest import Side, engine_side, in_words, scenario_side, time_side
 
 
@@ -28,6 +28,10 @@ SERIES: dict[str, tuple[tuple[int, ...], Callable[[int], Side]]] = {
     "MH-MAP step, against the horizon": ((100, 200, 1600, 3200), partial(_estimator, "mhmap")),
     "Bosonic steady state, against sites": ((125, 250, 500, 1000), partial(_steady, "boson")),
     "Two-level steady state, against sites": ((8, 9, 10, 11), partial(_steady, "two_level")),
+    "Fit of the heater with its limits, against rows": (
+        (900, 3600, 14_400),
+        lambda rows: partial(fitting.our_heater, rows),
+    ),
     "Zeno run, against measurements": ((10**3, 10**4, 10**5, 10**6), _zeno),
 }
 

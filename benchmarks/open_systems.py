@@ -50,7 +50,7 @@ def _qutip_hierarchy(**options: Any) -> Any:
         DrudeLorentzPadeBath(qutip.fock_dm(7, site), *BATH.values(), Nk=0) for site in range(7)
     ]
     liouvillian += sum(bath.terminator()[1] for bath in baths)
-    return HEOMSolver(liouvillian.to("csr"), baths, DEPTH, options={"progress_bar": None} | options)
+    return HEOMSolver(liouvillian.to("csr"), baths, DEPTH, options={"progress_bar": ""} | options)
 
 
 def qutip_fmo_dynamics() -> Work:
@@ -106,7 +106,7 @@ def qutip_trajectories(trials: int = 200) -> Work:
     """One solver serves every interval, through its stepping interface, which is its cheapest."""
     import qutip
 
-    options = {"progress_bar": None, "method": "diag"}
+    options = {"progress_bar": "", "method": "diag"}
     solver = qutip.MCSolver(RABI * qutip.sigmax(), [DECAY**0.5 * qutip.destroy(2)], options=options)
     excited = qutip.basis(2, 1)
 
@@ -116,6 +116,29 @@ def qutip_trajectories(trials: int = 200) -> Work:
             solver.start(excited, 0, seed=trial * TESTS + test)
             survivals[trial] *= abs(excited.overlap(solver.step(WAIT))) ** 2
         return Answer(survivals.mean(), trials, survivals.std() / trials**0.5)
+
+    return work
+
+
+def qutip_mcsolve(trials: int = 100) -> Work:
+    import qutip
+
+    excited, options = qutip.basis(2, 1), {"progress_bar": "", "method": "diag"}
+    system = RABI * qutip.sigmax(), excited, [0, WAIT], [DECAY**0.5 * qutip.destroy(2)]
+
+    def work() -> Answer:
+        """One call gives every trajectory of one test, since each starts from the same state."""
+        survivals = np.ones(trials)
+        for test in range(TESTS):
+            runs = qutip.mcsolve(
+                *system,
+                ntraj=len(survivals),
+                seeds=test,
+                e_ops=[excited.proj()],
+                options=options | {"keep_runs_results": True},
+            )
+            survivals *= np.array(runs.runs_expect)[0, :, -1]
+        return Answer(survivals.mean(), len(survivals), survivals.std() / len(survivals) ** 0.5)
 
     return work
 
@@ -138,7 +161,7 @@ def interacting_chain(sites: int) -> dict[str, Any]:
 def qutip_noise(sites: int, by_hand: bool) -> Work:
     """`countstat_current_noise` factorises the Liouvillian, which is out of reach at 10 sites.
 
-    `by_hand` replaces it with a second iterative solve, on QuTiP's matrix.
+    `by_hand` replaces it and `steadystate` with iterative solves, on QuTiP's matrix.
     """
     import qutip
     from scipy.sparse.linalg import bicgstab
@@ -156,12 +179,17 @@ def qutip_noise(sites: int, by_hand: bool) -> Work:
         sink = RATE**0.5 * lower[-1]
         jumps = [sink, RATE**0.5 * lower[0].dag(), *(DEPHASING**0.5 * n for n in numbers)]
         liouvillian = qutip.liouvillian(hamiltonian, jumps)
-        state = qutip.steadystate(liouvillian, solver="bicgstab", rtol=1e-9, atol=0)
         if not by_hand:
+            state = qutip.steadystate(liouvillian)
             return Answer(qutip.countstat_current_noise(liouvillian, [sink], rhoss=state)[1].item())
+        # From `steadystate`'s own start, BiCGSTAB breaks down on this chain.
+        matrix, mixed = liouvillian.data.as_scipy(), np.eye(2**sites).ravel() / 2**sites
+        change, failed = bicgstab(matrix, -matrix @ mixed, rtol=1e-8)
+        assert not failed
+        state = qutip.Qobj((mixed + change).reshape(2**sites, -1).T, dims=sink.dims)
         detected = sink * state * sink.dag()
         source = qutip.operator_to_vector(detected.tr() * state - detected).full().ravel()
-        response, failed = bicgstab(liouvillian.data.as_scipy(), source, rtol=1e-8)
+        response, failed = bicgstab(matrix, source, rtol=1e-8)
         assert not failed
         diagonal = response[:: 2**sites + 1] - response[:: 2**sites + 1].sum() * state.diag()
         return Answer((detected.tr() + 2 * RATE * numbers[-1].diag() @ diagonal).real)
@@ -189,7 +217,7 @@ def qutip_lab_frame() -> Work:
     import qutip
 
     terms = [QUBIT / 2 * qutip.sigmaz(), [DRIVE * qutip.sigmax(), lambda t: math.cos(QUBIT * t)]]
-    options = {"method": "vern9", "rtol": 1e-9, "atol": 1e-9, "nsteps": 10**8}
+    options = {"method": "vern9", "rtol": 1e-7, "atol": 1e-7, "nsteps": 10**8}
 
     def work() -> Answer:
         final = qutip.sesolve(terms, qutip.basis(2, 0), [0, DURATION], options=options).final_state
@@ -260,6 +288,14 @@ CONTESTS = [
         1000,
         scenario_side(_DECAYING, "p_mean_mc"),
         qutip_trajectories,
+        0,
+    ),
+    Contest(
+        "Decaying qubit, trajectory with 10 tests",
+        "QuTiP's `mcsolve`",
+        1000,
+        scenario_side(_DECAYING, "p_mean_mc"),
+        qutip_mcsolve,
         0,
     ),
     *(

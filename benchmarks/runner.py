@@ -4,20 +4,25 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
+from threadpoolctl import threadpool_limits
 
-from benchmarks.commands import CONFIGS
-from benchmarks.contest import ROOT
+import noisecli
+from benchmarks.commands import CONFIGS, heater_log, thermodynamic_cases
+from benchmarks.contest import ROOT, in_words
 from noisecli.runner.plan import make_plan
 from noisecli.runner.work_units import chunks
 
 PROGRAM, TABLE = str(Path(sys.executable).with_name("noisecli")), str(CONFIGS / "zeno-table.yaml")
 CHAIN, LONG_SECONDS = str(CONFIGS / "zeno-chain.yaml"), 40
+HEATER = str(CONFIGS / "estimate-heater.yaml")
 Row = tuple[str, str, str]
 
 
@@ -38,6 +43,49 @@ def start_up() -> Iterator[Row]:
         label = f"`noisecli {' '.join(Path(word).name for word in words)}`"
         found = f"{ours:.3f} s / {theirs:.3f} s = {ours / theirs:.2f}"
         yield f"{label} over `import {module}`", found, f"below {goal}"
+
+
+def cold_start() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        ours = seconds("env", f"NUMBA_CACHE_DIR={cache}", PROGRAM, "estimate", HEATER)
+    theirs = seconds(sys.executable, "-c", "import qutip", repeats=3)
+    yield (
+        "The first `estimate`, with compiling, over `import qutip`",
+        f"{ours:.1f} s / {theirs:.2f} s = {ours / theirs:.1f}",
+        "",
+    )
+
+
+def in_memory() -> Iterator[Row]:
+    def fastest(work: Callable[[], Any], repeats: int) -> float:
+        with threadpool_limits(1):
+            return min(timeit.repeat(work, number=1, repeat=repeats))
+
+    small = yaml.safe_load(Path(TABLE).read_text("utf-8")) | {"sweep": {}, "trials": 0}
+    yield (
+        "`noisecli.evaluate` of one point of `zeno-table`",
+        in_words(fastest(lambda: noisecli.evaluate(small), 500)),
+        "",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        log = {"data.file": str(heater_log(Path(folder), 10**6)), "estimator.arrival": "adaptive"}
+        yield (
+            "Reading a log of a million rows",
+            in_words(fastest(lambda: make_plan(HEATER, log), 3)),
+            "",
+        )
+    given = next(case[2] for case in thermodynamic_cases() if "10 qubits" in case[0])
+    scenario = {"engine": "entropy", "task": "production"} | {
+        key: given[key] for key in ("system", "channel")
+    }
+    ours = fastest(lambda: noisecli.evaluate(scenario), 3)
+    matrix = np.random.default_rng(0).normal(size=(1024, 1024, 2)) @ [1, 1j]
+    theirs = fastest(lambda: np.linalg.eigh(matrix), 3)
+    yield (
+        "Entropy of 10 qubits over one complex `eigh` of that size",
+        f"{ours:.2f} s / {theirs:.2f} s = {ours / theirs:.2f}",
+        "",
+    )
 
 
 def long_run() -> Iterator[Row]:
@@ -87,7 +135,14 @@ def _print_batch_seconds() -> None:
 def cheap_points() -> Iterator[Row]:
     given = {"sweep.p1": {"linspace": ["0", "1", "10000"]}, "trials": "0"}
     tasks = sum(1 for _ in chunks(make_plan(TABLE, given).units()))
-    command = [PROGRAM, "zeno", TABLE, "--set=sweep.p1={linspace: [0, 1, 10000]}", "--trials=0"]
+    command = [
+        PROGRAM,
+        "zeno",
+        TABLE,
+        "--set=sweep.p1={linspace: [0, 1, 10000]}",
+        "--trials=0",
+        "--workers=1",
+    ]
     with tempfile.TemporaryDirectory() as folder:
         files, start = set(), time.perf_counter()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -103,7 +158,7 @@ def cheap_points() -> Iterator[Row]:
 def table(wanted: Callable[[str], bool]) -> Iterator[str]:
     yield "| runner | measured | goal |"
     yield "|---|---|---|"
-    for part in (start_up, long_run, cheap_points):
+    for part in (start_up, cold_start, in_memory, long_run, cheap_points):
         if wanted(f"runner {part.__name__}"):
             yield from (f"| {' | '.join(row)} |" for row in part())
 

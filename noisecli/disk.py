@@ -10,7 +10,7 @@ def temporary_for(path: Path) -> Path:
     return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
 
 
-def write_whole(path: Path, pieces: Iterable[bytes]) -> None:
+def write_whole(path: Path, pieces: Iterable[bytes | memoryview]) -> None:
     """Under a temporary name, synced and then renamed, so that the file is complete or absent."""
     temporary = temporary_for(path)
     try:

@@ -6,7 +6,7 @@ import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "noisecli"
-ANYWHERE = {"errors", "disk", "_version"}
+ANYWHERE = {"errors", "disk", "spool", "_version"}
 MATHEMATICS = {"numerics", "probability", "quantum", "fitting"}
 ALLOWED = {
     "numerics": set(),
@@ -19,8 +19,15 @@ ALLOWED = {
     "report": {"scenario", "store", "tasks"},
     "tasks": MATHEMATICS
     | {"engines", "estimators", "scenario", "report", "runner.task", "store.result"},
-    "runner": {"probability.moments", "fitting.search", "scenario", "store", "tasks"},
-    "cli": {"scenario", "runner", "store", "report", "tasks"},
+    "runner": {
+        "numerics.compile_notice",
+        "probability.moments",
+        "fitting.search",
+        "scenario",
+        "store",
+        "tasks",
+    },
+    "cli": {"numerics.compile_notice", "scenario", "runner", "store", "report", "tasks"},
 }
 
 

@@ -8,6 +8,7 @@ from typing import cast
 
 from noisecli.cli.options import tell
 from noisecli.errors import InputError
+from noisecli.numerics import compile_notice
 from noisecli.report.summary import strict
 from noisecli.runner.blas import one_blas_thread
 from noisecli.runner.plan import Plan
@@ -24,6 +25,7 @@ def follow(plan: Plan, form: str) -> None:
 
     for warning in plan.warnings:
         warn(warning)
+    compile_notice.wanted = True
     writer = csv.writer(sys.stdout, lineterminator="\n")
     arrivals = arriving_lines(cast(BufferedIOBase, sys.stdin.buffer))
     with one_blas_thread():

@@ -25,6 +25,8 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
+from noisecli.numerics import compile_notice
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -71,6 +73,7 @@ def _compile(function: Function, **options: Any) -> Function:
         if not is_jitted(compiled) or _install_cache_files(compiled, function.__qualname__):
             return cast(Function, compiled)
         _warn_not_kept(f"the cache of numba {numba.__version__} works in a way that is unknown")
+    compile_notice.announce()
     return cast(Function, numba.njit(function, **options))
 
 
@@ -128,6 +131,7 @@ class _CacheFiles:
         try:
             content = self._path(key).read_bytes()
         except (FileNotFoundError, PermissionError):  # Not compiled yet, or another user's file.
+            compile_notice.announce()
             return None
         except OSError as error:
             _warn_not_kept(f"{self._folder} cannot be read ({error.strerror})")

@@ -129,3 +129,18 @@ def plus_i_times(_typing_context: Any, a_type: Any, b_type: Any) -> Any:
         return builder.fadd(a, builder.fmul(swapped, signs))
 
     return _PACK(_PACK, _PACK), emit
+
+
+def _entry_by_entry(instruction: str) -> Any:
+    """Make the operation on two packs that applies one of LLVM's arithmetic instructions."""
+
+    def definition(_typing_context: Any, a_type: Any, b_type: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments)
+
+        return _PACK(_PACK, _PACK), emit
+
+    return _operation(definition)
+
+
+plus, minus, times, over = map(_entry_by_entry, ("fadd", "fsub", "fmul", "fdiv"))

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisecli.numerics.matrix_products import real_if_possible
+
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -49,7 +51,7 @@ class Spectrum:
         for block in blocks_of(matrix):
             part = np.ix_(block, block)
             inner = centred(shifted[part])
-            offsets, vectors[part] = np.linalg.eigh(inner)
+            offsets, vectors[part] = np.linalg.eigh(real_if_possible(inner))
             values[block] = offsets + (shifted[part] - inner)[0, 0].real
             widths[block], sizes[block] = np.abs(offsets).max(), np.abs(matrix[part]).max()
         order = np.argsort(values, kind="stable")

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from noisecli.numerics.matrix_products import real_if_possible
+
 
 def thermal_log_weights(energies: np.ndarray, beta: float) -> np.ndarray:
     """ln(e^(−βE) / Z), which stays finite where the weights underflow."""
@@ -11,5 +13,5 @@ def thermal_log_weights(energies: np.ndarray, beta: float) -> np.ndarray:
 
 def thermal_state(hamiltonian: np.ndarray, beta: float) -> np.ndarray:
     """e^(−βH) / Z."""
-    energies, vectors = np.linalg.eigh(hamiltonian)
+    energies, vectors = np.linalg.eigh(real_if_possible(hamiltonian))
     return (vectors * np.exp(thermal_log_weights(energies, beta))) @ vectors.conj().T

@@ -10,6 +10,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from noisecli.numerics.matrix_products import product
 from noisecli.quantum.dynamics.channel import Channel
 from noisecli.quantum.dynamics.superoperators import dagger
 from noisecli.quantum.sampling import draw_outcomes
@@ -79,7 +80,7 @@ class Observable:
 
     def collapse(self, state: np.ndarray) -> Mixture:
         """Measure a (d, d) state. Coherence within an outcome survives."""
-        rotated, vectors = dagger(self.vectors) @ state @ self.vectors, self.vectors.copy()
+        rotated, vectors = product(dagger(self.vectors), state, self.vectors), self.vectors.copy()
         weights = rotated.diagonal().real.copy()
         for members in self._degenerate_outcomes():
             weights[members], rotation = np.linalg.eigh(rotated[np.ix_(members, members)])
@@ -88,7 +89,10 @@ class Observable:
 
     def collapse_mixture(self, mixture: Mixture) -> Mixture:
         """Measure a mixture, and keep weights that a density matrix would lose to rounding."""
-        overlaps, vectors = dagger(self.vectors) @ mixture.vectors, self.vectors.astype(complex)
+        overlaps, vectors = (
+            product(dagger(self.vectors), mixture.vectors),
+            self.vectors.astype(complex),
+        )
         root = np.where(np.abs(overlaps) < 1e-14, 0, overlaps) * np.sqrt(mixture.weights)
         weights = (np.abs(root) ** 2).sum(axis=1)  # The state is root · root†.
         for members in self._degenerate_outcomes():
@@ -121,13 +125,21 @@ class TwoPointMeasurement:
 
     @cached_property
     def _evolved(self) -> tuple[np.ndarray, np.ndarray]:
+        """The transitions, and the images of the identity and of `start`."""
         mixtures = np.array([np.ones(len(self.start.weights)), self.start.weights])
         return self.channel.transitions(self.start.vectors, self.last.vectors, mixtures)
 
     @property
     def transitions(self) -> np.ndarray:
         """(d, d) probabilities from each vector of `start` to each eigenvector of `last`."""
+        if self.channel.is_unitary:  # Nothing then asks for the images, which cost the most.
+            return self._transitions_alone
         return self._evolved[0]
+
+    @cached_property
+    def _transitions_alone(self) -> np.ndarray:
+        no_mixtures = np.empty((0, len(self.start.weights)))
+        return self.channel.transitions(self.start.vectors, self.last.vectors, no_mixtures)[0]
 
     @property
     def final_state(self) -> np.ndarray:
@@ -151,6 +163,8 @@ class TwoPointMeasurement:
     @property
     def unital(self) -> bool:
         """Whether the channel leaves the identity as it is."""
+        if self.channel.is_unitary:
+            return True
         image_of_identity = self._evolved[1][0]
         excess = np.abs(image_of_identity - np.eye(len(image_of_identity))).max()
         return bool(excess < 1e-10 + 10 * self.drift + self.channel.error)

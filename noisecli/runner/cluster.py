@@ -166,4 +166,5 @@ def _compute(
     if getattr(_per_thread, "token", None) != token:
         _per_thread.computer, _per_thread.token = pickle.loads(pickled_computer), token
     with one_blas_thread():
-        return [_per_thread.computer.compute(unit).record for unit in pickle.loads(pickled_chunk)]
+        outcomes = _per_thread.computer.compute_all(pickle.loads(pickled_chunk))
+    return [outcome.record for outcome in outcomes]

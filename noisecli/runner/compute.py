@@ -8,7 +8,7 @@ import numpy as np
 
 from noisecli.errors import FAULT_ADVICE, NoisecliError
 from noisecli.probability.moments import Moments, merge_each
-from noisecli.runner.records import Sums, encode_findings, encode_sums
+from noisecli.runner.records import Record, Sums, encode_findings, encode_sums
 from noisecli.runner.task import PairedTask, Progress, Task
 from noisecli.runner.work_units import Unit, stream
 from noisecli.scenario.scenario import Scenario
@@ -16,7 +16,7 @@ from noisecli.scenario.scenario import Scenario
 
 class Outcome(NamedTuple):
     unit: Unit
-    record: bytes | str
+    record: Record | str
     """Text is the cause of a failure."""
 
 
@@ -50,7 +50,11 @@ class Computer:
             return Outcome(unit, f"{type(error).__name__}: {error} ({FAULT_ADVICE})")
 
     def compute_all(self, units: list[Unit]) -> list[Outcome]:
-        return [self.compute(unit) for unit in units]
+        """For a worker, whose records must travel as plain bytes."""
+        return [
+            Outcome(unit, bytes(record) if isinstance(record, memoryview) else record)
+            for unit, record in map(self.compute, units)
+        ]
 
     def _sums(self, task: Task, unit: Unit, progress: Progress) -> Sums:
         """Run a unit's batches in order, and merge their moments."""

@@ -5,6 +5,7 @@ from noisecli.runner.assembly import assemble, provenance_of
 from noisecli.runner.blas import one_blas_thread
 from noisecli.runner.compute import Computer
 from noisecli.runner.plan import Plan
+from noisecli.runner.records import Record
 from noisecli.runner.reduction import Reduction
 from noisecli.runner.task import Findings
 from noisecli.runner.work_units import Unit
@@ -23,7 +24,7 @@ def evaluate_plan(plan: Plan) -> Result:
 def _findings(plan: Plan, computer: Computer, index: int) -> Findings:
     point = plan.points[index]
 
-    def record_of(unit: Unit) -> bytes:
+    def record_of(unit: Unit) -> Record:
         record = computer.compute(unit).record
         if isinstance(record, str):
             raise RunError(plan.describe_failure(index, record))

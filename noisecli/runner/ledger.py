@@ -7,7 +7,7 @@ from typing import NamedTuple
 from noisecli.runner.compute import Outcome
 from noisecli.runner.parts import Parts
 from noisecli.runner.plan import Plan
-from noisecli.runner.records import Label
+from noisecli.runner.records import Label, Record
 from noisecli.runner.reduction import Reduction
 from noisecli.runner.stored_work import Earlier
 from noisecli.runner.work_units import Unit
@@ -30,7 +30,7 @@ class Ledger:
 
     def enter(self, outcome: Outcome) -> None:
         unit, record = outcome
-        if isinstance(record, bytes):
+        if not isinstance(record, str):
             self.parts.add(self.label(unit), record)
         elif unit.point not in self.failures:
             self.failures[unit.point] = record
@@ -92,7 +92,7 @@ class Ledger:
         added = unit.first < reduction.trials if unit.size else reduction.exact is not None
         return added or self.parts.get(self.label(unit)) is not None
 
-    def beyond_gaps(self) -> Iterator[tuple[Unit, bytes]]:
+    def beyond_gaps(self) -> Iterator[tuple[Unit, Record]]:
         """The trials that are finished, but that `advance` could not reach."""
         later: dict[bytes, list[Label]] = {}
         for label in self.parts.labels():
@@ -112,7 +112,7 @@ class Ledger:
             for index, reduction in enumerate(self.reductions)
             if not reduction.complete
         }
-        return {index: text.decode() for index, text in records.items() if text is not None}
+        return {index: bytes(text).decode() for index, text in records.items() if text is not None}
 
     def describe(self, failures: dict[int, str], most: int = 10) -> list[str]:
         """A line for each of the first failed points."""

@@ -5,13 +5,15 @@ import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
+from noisecli import spool
 from noisecli.disk import write_whole
 from noisecli.errors import RunError
 from noisecli.runner import manifest
 from noisecli.runner.plan import Plan
-from noisecli.runner.records import Label, Place, frame, scan
+from noisecli.runner.records import Label, Place, Record, frame, scan
 
 MAX_WAITING = 2e6
 """Bytes."""
@@ -34,7 +36,7 @@ class Parts:
         self.root = manifest.parts_root(store)
         self.folder = manifest.folder_for(store, plan.fingerprint)
         self._places: dict[Label, list[tuple[Path, Place]]] = {}
-        self._waiting: dict[Label, bytes] = {}
+        self._waiting: dict[Label, Record] = {}
         self._waiting_bytes = 0
         self._damaged: set[Path] = set()
         self._described = False
@@ -57,7 +59,7 @@ class Parts:
             self._damaged.add(path)
             self._tell(f"{path} is damaged, so some of its batches must be computed again")
 
-    def get(self, label: Label) -> bytes | None:
+    def get(self, label: Label) -> Record | None:
         if label in self._waiting:
             return self._waiting[label]
         places = self._places.get(label, [])
@@ -75,7 +77,7 @@ class Parts:
         """Of all records, sound or not, in order."""
         return sorted({*self._places, *self._waiting})
 
-    def add(self, label: Label, record: bytes) -> None:
+    def add(self, label: Label, record: Record) -> None:
         self._waiting[label] = record
         self._waiting_bytes += len(record)
 
@@ -105,14 +107,14 @@ class Parts:
             self._places.setdefault(label, []).append((path, place))
         self._waiting, self._waiting_bytes, self._last_saved = {}, 0, time.monotonic()
 
-    def _write(self, path: Path, pieces: list[bytes]) -> None:
+    def _write(self, path: Path, pieces: list[Record]) -> None:
         for tries_left in (2, 1, 0):
             try:
                 if not (self._described and (self.folder / manifest.NAME).exists()):
                     manifest.write(self.folder, self.plan, self.shards)
                     self._described = True
                 if pieces:
-                    write_whole(path, pieces)
+                    write_whole(path, chain.from_iterable(map(spool.pieces, pieces)))
                 return
             except (FileNotFoundError, FileExistsError):  # Another run is clearing the folder.
                 if not tries_left:

@@ -21,6 +21,8 @@ from noisecli.scenario.settings import Settings
 from noisecli.scenario.sources import Source, read_source
 
 PROCESS_MEMORY = 200e6
+_SMALL_POINT, _MOST_KEPT = 2e4, 20_000
+"""The settings of points that need so few bytes are kept, up to this many of them."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,10 @@ def plan_of(
                 need = "`trials` as its cap" if kind.sampled else "a task with Monte Carlo trials"
                 raise document.error(("rel_error",), f"this needs {need}")
             key = _point_key(scenario, index, settings)
-            points.append(Point(key, trials, settings.rel_error, settings.keep_trials, job.cost()))
+            cost = job.cost()
+            points.append(Point(key, trials, settings.rel_error, settings.keep_trials, cost))
+            if cost.memory < _SMALL_POINT and 0 < index < _MOST_KEPT:
+                scenario.keep(index, settings)
             unused_trials |= settings.trials > trials
     shared = repr([engine, task, sorted(files.hashes().items())]).encode()
     points = [replace(p, key=hashlib.sha256(p.key + shared).digest()[:16]) for p in points]

@@ -1,6 +1,5 @@
 """The outcomes of units of work as bytes, for workers, batch files and the store. No pickles."""
 
-import io
 import json
 import math
 import struct
@@ -11,12 +10,16 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from noisecli import spool
 from noisecli.probability.moments import Moments
 from noisecli.runner.task import Findings
 
 _HEAD = struct.Struct("<16sqqqI")
 _WORD = struct.Struct("<I")
 _FAILED = -1
+
+Record = bytes | memoryview
+"""A large one is a view of an array from `spool`."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,9 @@ class Label(NamedTuple):
         return cls(key, 0, _FAILED)
 
 
-def frame(label: Label, body: bytes) -> bytes:
+def frame(label: Label, body: Record) -> bytes:
     """What precedes a record in a file. It has a checksum of the record, and one of itself."""
-    head = _HEAD.pack(*label, len(body), zlib.crc32(body))
+    head = _HEAD.pack(*label, len(body), _checksum(body))
     return head + _WORD.pack(zlib.crc32(head))
 
 
@@ -55,11 +58,25 @@ class Place(NamedTuple):
         """Of the record whose frame is at this offset."""
         return cls(offset + len(head), *_HEAD.unpack_from(head)[3:])
 
-    def read(self, file: BinaryIO) -> bytes:
+    def read(self, file: BinaryIO) -> Record:
         file.seek(self.offset)
-        if zlib.crc32(body := file.read(self.length)) != self.checksum:
+        body: Record
+        if self.length < spool.LARGE:
+            body = file.read(self.length)
+        else:
+            body = spool.empty((self.length,), np.uint8).data
+            for piece in spool.pieces(body):
+                piece[:] = file.read(len(piece))  # A ValueError if the file ends too soon.
+        if _checksum(body) != self.checksum:
             raise ValueError("damaged")
         return body
+
+
+def _checksum(body: Record) -> int:
+    checksum = 0
+    for piece in spool.pieces(body):
+        checksum = zlib.crc32(piece, checksum)
+    return checksum
 
 
 def scan(file: BinaryIO) -> Iterator[tuple[Label, Place]]:
@@ -73,25 +90,36 @@ def scan(file: BinaryIO) -> Iterator[tuple[Label, Place]]:
         offset = file.seek(place.offset + place.length)
 
 
-def _pack(plain: Any, groups: list[dict[str, Any]]) -> bytes:
+def _pack(plain: Any, groups: list[dict[str, Any]]) -> Record:
     """JSON, then floats with every bit as it is.
 
     The groups are emptied on the way, so that a long log's results are never in memory twice.
     """
-    shapes = [{name: np.shape(value) for name, value in group.items()} for group in groups]
+    shapes = [{name: _shape(value) for name, value in group.items()} for group in groups]
     text = json.dumps([plain, shapes])
     text += " " * (-(len(text) + _WORD.size) % 8)
-    record = io.BytesIO()
-    record.write(_WORD.pack(len(text)) + text.encode())
-    for group in groups:
-        for name in list(group):
-            record.write(np.asarray(group.pop(name), "<f8", order="C").ravel().data)
-    return record.getvalue()
+    head = _WORD.pack(len(text)) + text.encode()
+    count = sum(math.prod(shape) for group in shapes for shape in group.values())
+    arrays = (np.asarray(group.pop(name), "<f8") for group in groups for name in list(group))
+    if 8 * count < spool.LARGE:
+        return b"".join([head, *(array.tobytes() for array in arrays)])
+    record = spool.empty((len(head) + 8 * count,), np.uint8)
+    record[: len(head)] = np.frombuffer(head, np.uint8)
+    numbers, used = record[len(head) :].view("<f8"), 0
+    for array in arrays:
+        numbers[used : used + array.size].reshape(array.shape)[...] = array
+        used += array.size
+        spool.release()
+    return record.data
 
 
-def _unpack(body: bytes) -> tuple[Any, list[dict[str, np.ndarray]]]:
+def _shape(value: Any) -> tuple[int, ...]:
+    return () if isinstance(value, float) else np.shape(value)  # Asking NumPy is slow.
+
+
+def _unpack(body: Record) -> tuple[Any, list[dict[str, np.ndarray]]]:
     start = _WORD.size + _WORD.unpack_from(body)[0]
-    plain, groups = json.loads(body[_WORD.size : start])
+    plain, groups = json.loads(bytes(body[_WORD.size : start]))
     numbers, used = np.frombuffer(body, "<f8", offset=start), 0
     for group in groups:
         for name, shape in group.items():
@@ -100,21 +128,21 @@ def _unpack(body: bytes) -> tuple[Any, list[dict[str, np.ndarray]]]:
     return plain, groups
 
 
-def encode_findings(findings: Findings) -> bytes:
+def encode_findings(findings: Findings) -> Record:
     """Make the record of a point's exact part. This uses up the findings' values."""
     real = {name: axis for name, axis in findings.axes.items() if axis.dtype.kind == "f"}
     others = {name: axis.tolist() for name, axis in findings.axes.items() if name not in real}
     return _pack([findings.warnings, others], [findings.values, real, dict(findings.floors)])
 
 
-def decode_findings(body: bytes) -> Findings:
+def decode_findings(body: Record) -> Findings:
     (warnings, others), (values, axes, floors) = _unpack(body)
     for name, labels in others.items():
         axes[name] = np.array(labels, object if labels and isinstance(labels[0], str) else int)
     return Findings(values, axes, warnings, {name: float(floor) for name, floor in floors.items()})
 
 
-def encode_sums(sums: Sums) -> bytes:
+def encode_sums(sums: Sums) -> Record:
     stacked = {
         name: [getattr(moments, field.name) for field in fields(moments)[1:]]
         for name, moments in sums.moments.items()
@@ -122,7 +150,7 @@ def encode_sums(sums: Sums) -> bytes:
     return _pack([moments.count for moments in sums.moments.values()], [stacked, dict(sums.trials)])
 
 
-def decode_sums(body: bytes) -> Sums:
+def decode_sums(body: Record) -> Sums:
     counts, (stacked, trials) = _unpack(body)
     pairs = zip(counts, stacked.items(), strict=True)
     return Sums({name: Moments(count, *arrays) for count, (name, arrays) in pairs}, trials)

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from noisecli.probability.moments import Moments, merge_each
-from noisecli.runner.records import Label, Sums, decode_findings, decode_sums, encode_sums, frame
+from noisecli.runner.records import (
+    Label,
+    Record,
+    Sums,
+    decode_findings,
+    decode_sums,
+    encode_sums,
+    frame,
+)
 from noisecli.runner.task import Estimate, Findings, Task
 from noisecli.runner.work_units import BATCH_SECONDS, Point
 
@@ -34,7 +42,7 @@ class Reduction:
         if kept and kept.sums:
             self.add(kept.sums, kept.trials)
 
-    def add(self, record: bytes, size: int) -> None:
+    def add(self, record: Record, size: int) -> None:
         whole = size >= self.point.full_size(self.trials)
         self.moments = merge_each(self.moments, decode_sums(record).moments)
         self.trials += size
@@ -87,7 +95,7 @@ class Reduction:
         growth = min(self.error / self.point.rel_error, 3) ** 2
         return min(max(math.ceil(self.trials * growth), MIN_TRIALS), self.point.trials)
 
-    def worth_keeping(self) -> Iterator[bytes]:
+    def worth_keeping(self) -> Iterator[Record]:
         """Framed records for the store, of what would take time to compute again."""
         assert self.exact is not None
         (trials, moments), key = self._whole, self.point.key

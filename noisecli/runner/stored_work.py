@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecli.runner.plan import Plan
-from noisecli.runner.records import scan
+from noisecli.runner.records import Record, scan
 from noisecli.runner.work_units import Point
 from noisecli.store.reading import open_file
 
@@ -17,8 +17,8 @@ _SLAB = 2**16
 
 
 class Kept(NamedTuple):
-    exact: bytes | None = None
-    sums: bytes | None = None
+    exact: Record | None = None
+    sums: Record | None = None
     trials: int = 0
     """How many the sums cover: all whole units."""
 

@@ -10,9 +10,11 @@ from contextlib import contextmanager
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, TypeVar
 
+from noisecli.numerics import compile_notice
 from noisecli.runner.blas import one_blas_thread
 
 Answer = TypeVar("Answer")
+_FIRST = "noisecli-0"
 
 
 class WorkerPool:
@@ -20,7 +22,9 @@ class WorkerPool:
 
     def __init__(self, state: Any, size: int) -> None:
         self._context = _RecordingContext()
-        self._executor = ProcessPoolExecutor(size, self._context, _start_worker, (state,))
+        self._executor = ProcessPoolExecutor(
+            size, self._context, _start_worker, (state, compile_notice.wanted)
+        )
 
     def submit(self, function: Callable[[Any, Any], Answer], item: Any) -> Future[Answer]:
         """Have `function(state, item)` called. If a worker has died, that gives
@@ -50,6 +54,7 @@ class _RecordingContext(SpawnContext):
 
     def Process(self, *arguments: Any, **options: Any) -> SpawnProcess:  # type: ignore[override]
         self.processes.append(SpawnProcess(*arguments, **options))
+        self.processes[-1].name = f"noisecli-{len(self.processes) - 1}"
         return self.processes[-1]
 
 
@@ -81,9 +86,11 @@ def _start_method_left_open() -> Iterator[None]:
 _state: Any
 
 
-def _start_worker(state: Any) -> None:
+def _start_worker(state: Any, announces_compiling: bool) -> None:
     global _state
     _state = state
+    is_first = multiprocessing.current_process().name == _FIRST
+    compile_notice.wanted = announces_compiling and is_first
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"  # For libraries that are loaded later.

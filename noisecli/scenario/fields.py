@@ -72,6 +72,8 @@ class Scope:
     warnings: list[str] = field(default_factory=list)
     site_names: tuple[str, ...] = ()
     """From the first file that names the sites or levels."""
+    validated: dict[str, Any] = field(default_factory=dict)
+    """What `reuse` keeps from one point of a scenario to the next."""
 
     def warn(self, text: str) -> None:
         """For a setting that is valid, but may not mean what its author thinks."""

@@ -39,6 +39,8 @@ class Scenario:
         self._names_at: dict[int, frozenset[str]] = {}
         self._name_sets: dict[frozenset[str], frozenset[str]] = {}
         self._warnings: dict[str, None] = {}
+        self._sections: dict[str, Any] = {}
+        self._kept: dict[int, Settings] = {}
         self._params = self._section("params")
         self._check_top_level_keys()
         self.title = self.overrides.get("title", document.data.get("title")) or ""
@@ -78,14 +80,22 @@ class Scenario:
 
     def settings(self, point: int) -> Settings:
         """The validated settings at one sweep point. The first point's are often asked for."""
-        return self._resolve(point) if point else self._first
+        if not point:
+            return self._first
+        return self._kept.pop(point, None) or self._resolve(point)
+
+    def keep(self, point: int, settings: Settings) -> None:
+        """Hold a point's settings until they are next asked for, to save validating them again."""
+        self._kept[point] = settings
 
     @cached_property
     def _first(self) -> Settings:
         return self._resolve(0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_first"}
+        """Leave out the settings, which another process makes again."""
+        state = {name: value for name, value in self.__dict__.items() if name != "_first"}
+        return state | {"_sections": {}, "_kept": {}}
 
     def as_written(self, point: int) -> dict[str, Any]:
         """What the user wrote for a point that has been resolved, without what cannot matter."""
@@ -144,6 +154,7 @@ class Scenario:
         data, edits = self._edited(point, further=further)
         where = f" (at {self.describe_point(point)})" if self.axes else ""
         scope = self._scope(data.get("params") or {}, edits, where)
+        scope.validated = self._sections
         written = {key: value for key, value in data.items() if key not in FRAME_KEYS}
         try:
             settings = self._validated(written, scope)

@@ -1,11 +1,13 @@
 """The settings that every task has."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, ValidationInfo, field_validator
 
-from noisecli.scenario.fields import Index, Integer, Real, Section, default, within
+from noisecli.scenario.fields import Index, Integer, Real, Section, default, scope_of, within
+from noisecli.scenario.reuse import validate_once
 
 # Keys that shape a scenario as a whole, and so cannot differ between sweep points.
 FRAME_KEYS = ("engine", "task", "title", "params", "sweep", "figures", "fit")
@@ -27,6 +29,11 @@ class Settings(Section):
     timing: bool = False
     """Also store the processor time of each point, for which all is computed twice."""
     _site_names: tuple[str, ...] = PrivateAttr(())
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _validate_once(cls, written: Any, validate: Callable, info: ValidationInfo) -> Any:
+        return validate_once(str(info.field_name), written, validate, scope_of(info))
 
     @property
     def site_names(self) -> tuple[str, ...]:

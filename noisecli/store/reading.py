@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from noisecli import spool
 from noisecli.errors import InputError
 from noisecli.store.result import FORMAT_VERSION, Result
 
@@ -77,6 +78,11 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 
 def _array(dataset: h5py.Dataset) -> np.ndarray:
+    if dataset.dtype == float and dataset.nbytes >= spool.LARGE:
+        array = spool.empty(dataset.shape)
+        dataset.read_direct(array)
+        spool.release()
+        return array
     return np.asarray((dataset.asstr() if dataset.dtype == object else dataset)[()])
 
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
+from noisecli import spool
 from noisecli._version import __version__
 from noisecli.disk import temporary_for
 from noisecli.errors import InputError, RunError
@@ -124,6 +125,7 @@ def _add_results(group: h5py.Group, result: Result) -> None:
         _add_axis(group, name, labels, result.descriptions[name])
     for name, array in result.items():
         _label(group.create_dataset(name, data=array), result.dims[name], result.descriptions[name])
+        spool.release()
 
 
 def _add_summary(group: h5py.Group, result: Result) -> None:

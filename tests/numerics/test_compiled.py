@@ -8,8 +8,10 @@ from pathlib import Path
 import numba
 import pytest
 from numba.core import caching
+from support import CONFIGS
 
 from noisecli.numerics import compiled
+from noisecli.numerics.compile_notice import NOTICE
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -105,3 +107,16 @@ def test_a_full_disk_gives_right_results_and_a_warning(toy, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", no_space)
     with pytest.warns(RuntimeWarning, match="No space left"):
         assert fresh_kernel()(10) == 21
+
+
+def test_a_wait_for_the_compiler_is_announced_once_and_only_then(tmp_path):
+    def errors(*options):
+        command = [sys.executable, "-m", "noisecli", "run", CONFIGS / "heat-qubit.yaml", "--force"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run(
+            [*command, *options], env=environment, capture_output=True, check=True
+        )
+        return done.stderr.decode()
+
+    assert errors().count(NOTICE) == 1
+    assert NOTICE not in errors()

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 from support import CONFIGS
 
 import noisecli
+from noisecli.numerics.compile_notice import NOTICE
 
 TABLE = CONFIGS / "zeno-table.yaml"
 ENDLESS = [sys.executable, "-m", "noisecli", "zeno", TABLE, "--trials", "1e11", "--workers", "2"]
@@ -65,4 +66,4 @@ def test_a_terminal_gets_a_bar_with_the_time_left():
             seen += os.read(reader, 1000)
         job.terminate()
     assert b"%|" in seen
-    assert b"\n" not in seen
+    assert b"\n" not in seen.replace(NOTICE.encode() + b"\r\n", b"")

@@ -98,7 +98,9 @@ class Process(TwoPointMeasurement):
 
     def relative_entropy(self) -> float:
         """Return S(ρ_fin ‖ ρ_T), between the states before and after the last measurement."""
-        eigenvalues, p_last = np.linalg.eigvalsh(self.final_state), self.joint.sum(axis=0)
+        keeps_spectrum = self.channel.is_unitary
+        eigenvalues = self.start.weights if keeps_spectrum else np.linalg.eigvalsh(self.final_state)
+        p_last = self.joint.sum(axis=0)
         eigenvalues, seen = eigenvalues[eigenvalues > 0], p_last > 0
         entropy_before = -eigenvalues @ np.log(eigenvalues)
         entropy_after = -p_last[seen] @ np.log(p_last[seen] / self.last.rank[seen])

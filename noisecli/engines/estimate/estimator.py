@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisecli import spool
 from noisecli.engines.estimate.plant import Plant
 from noisecli.engines.estimate.sensors import Sensors
 
@@ -129,8 +130,9 @@ class Estimator(ABC):
         thresholds: ArrayLike | None = None,
     ) -> Track:
         """Do the same as a `step` for each row of (T, p) readings and (T, m) inputs, but faster."""
-        levels = self.sensors.levels(readings)
-        count = len(levels)
+        given = np.atleast_1d(np.asarray(readings, float))
+        count = len(given)
+        levels = spool.by_rows(lambda rows: self.sensors.levels(given[rows]), count)
         input_rows = _checked_rows(inputs, count, self.plant.inputs, "inputs")
         setpoints = _checked_rows(thresholds, count, self.sensors.setpoint_count, "thresholds")
         arrays: dict[str, np.ndarray] = {}
@@ -139,6 +141,7 @@ class Estimator(ABC):
             rows = slice(start, end)
             chunk = self._take(self._next_samples(levels[rows], input_rows[rows], setpoints[rows]))
             _copy_rows(chunk, arrays, end, count)
+            spool.release()
             progress(end / count)
         track = Track(**arrays)
         self.status = Status(track.status[-1])
@@ -183,6 +186,6 @@ def _copy_rows(chunk: Track, arrays: dict[str, np.ndarray], end: int, count: int
         if values is None:
             continue
         if name not in arrays:
-            arrays[name] = np.empty((count, *values.shape[1:]), values.dtype)
+            arrays[name] = spool.empty((count, *values.shape[1:]), values.dtype)
         rows = values[-end:]  # `smoothed` may reach back to before this run.
         arrays[name][end - len(rows) : end] = rows

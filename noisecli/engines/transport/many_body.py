@@ -11,6 +11,8 @@ import numpy as np
 from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
 from scipy.linalg.lapack import dgecon
 
+from noisecli.engines.transport import eigenbasis
+from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.equations import many_body_equation, transfers
 from noisecli.engines.transport.network import CurrentNoise, Network, Source, Steady
 from noisecli.engines.transport.preconditioners import RESTART, preconditioner, strongly_dephased
@@ -21,6 +23,9 @@ from noisecli.quantum.dynamics.superoperators import to_hermitian
 
 MAX_DIRECT = 1000
 """Up to this many unknowns (six sites), a unique steady state is found by LU."""
+_EIGENBASIS_FROM = 10
+"""With fewer sites, the exact evolution between jumps is affordable, and resolves more."""
+_CLEARLY_OPEN = 1e-6
 
 
 def unknowns(sites: int) -> int:
@@ -36,8 +41,9 @@ def memory(sites: int) -> float:
 class SingularSolver:
     """Solves L x = b with Tr x given, for a Liouvillian L that conserves the trace."""
 
-    def __init__(self, network: Network, equation: BlockLindblad) -> None:
-        self._network, self._equation = network, equation
+    def __init__(self, network: Network, equation: BlockLindblad, exits: np.ndarray) -> None:
+        """`exits` marks the sites from which an excitation can leave."""
+        self._network, self._equation, self._exits = network, equation, exits
 
     def steady_state(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the limit from the vacuum, and the size of its error in each entry."""
@@ -89,28 +95,50 @@ class SingularSolver:
     def _inverse(self) -> Operator:
         return preconditioner(self._network, self._equation)
 
+    @cached_property
+    def _quick_inverse(self) -> Operator | None:
+        """The inverse for weak dephasing, if it suits, and the steady state is clearly unique."""
+        network, exits = self._network, self._exits
+        if (
+            network.size < _EIGENBASIS_FROM
+            or strongly_dephased(network)
+            or network.hamiltonian.imag.any()
+        ):
+            return None
+        inverse = eigenbasis.EigenbasisInverse(self._equation)
+        dephased = network.dephasing > _CLEARLY_OPEN * np.abs(network.hamiltonian).max()
+        if dephased.all() and BrightSubspace.of(network.hamiltonian, exits, dephased).basis is None:
+            return inverse
+        return inverse if inverse.least_exit_weight(exits) > _CLEARLY_OPEN else None
+
     def by_iterating(
         self, target: np.ndarray, start: np.ndarray, loosening: float = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """Solve by GMRES, up to a multiple of the steady state."""
-        equation, inverse = self._equation, self._inverse
         # Small networks can afford the digits that bring out a weakly broken symmetry.
-        tolerance = 2e-15 if self._network.size <= 9 else 1e-12
-        restart = RESTART if strongly_dephased(self._network) else None
-        if not restart:
-            tolerance = max(tolerance, self._rounding)
-
-        def pinned(y: np.ndarray) -> np.ndarray:
-            """L keeps the trace, so this fixes that of y. Else y itself would pass for a
-            slow mode.
-            """
-            change = equation.apply(inverse(y))
-            change[0] -= y[equation.diagonal].sum()
-            return change
-
-        found = gmres(pinned, target, start, loosening * tolerance, restart=restart)
+        tolerance = loosening * (2e-15 if self._network.size < _EIGENBASIS_FROM else 1e-12)
+        if (inverse := self._quick_inverse) is not None:
+            found = gmres(self._pinned(inverse), target, start, tolerance, 600, eigenbasis.RESTART)
+        if inverse is None or not found.error < 1e4 * tolerance:
+            inverse = self._inverse
+            restart = RESTART if strongly_dephased(self._network) else None
+            if not restart:
+                tolerance = max(tolerance, loosening * self._rounding)
+            found = gmres(self._pinned(inverse), target, start, tolerance, restart=restart)
         solution = inverse(found.vector)
         return solution, found.error * np.abs(solution) + np.abs(inverse(found.residual))
+
+    def _pinned(self, inverse: Operator) -> Operator:
+        """Return y → L(inverse(y)), with the trace of y fixed. Else y would pass for a
+        slow mode.
+        """
+
+        def apply(y: np.ndarray) -> np.ndarray:
+            change = self._equation.apply(inverse(y))
+            change[0] -= y[self._equation.diagonal].sum()
+            return change
+
+        return apply
 
     @cached_property
     def _rounding(self) -> float:
@@ -137,7 +165,7 @@ def many_body_steady_state(network: Network, source: Source, counting: bool = Fa
     if not source.gain.any():
         return Steady.empty(network.size)
     equation = many_body_equation(network, source)
-    solver = SingularSolver(network, equation)
+    solver = SingularSolver(network, equation, network.removal + source.loss > 0)
     state, error = solver.steady_state()
     sectors = sectors_of(network.size, network.fermions)
     blocks = enumerate(equation.blocks(state))

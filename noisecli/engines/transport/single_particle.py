@@ -10,6 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from noisecli.engines.transport import eigenbasis
 from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.equations import single_particle_equation
 from noisecli.engines.transport.free_noise import change_by_detection
@@ -43,8 +44,7 @@ class Residence:
         self._rates, self._removal = dephasing[self._sites], removal
         self._visits: np.ndarray | None = None
         self._network = network
-        large = network.size > 100 and is_sparse(network.hamiltonian)
-        self._hops = large and self.basis is None and strongly_dephased(network)
+        self._iterates = self.basis is None and _suits_iteration(network)
 
     @cached_property
     def _lyapunov(self) -> Lyapunov:
@@ -57,14 +57,17 @@ class Residence:
         return len(self._lyapunov.shifts()) // 8 if dear else 0
 
     @cached_property
-    def _hopping(self) -> tuple[Operator, Operator]:
+    def _iteration(self) -> tuple[Operator, Operator, int]:
+        """−A, an approximate inverse of A, and the basis that GMRES needs with it."""
         liouvillian = single_particle_equation(self._network, self._removal)
-        return liouvillian.apply, IncoherentHopping(liouvillian, 0)
+        if strongly_dephased(self._network):
+            return liouvillian.apply, IncoherentHopping(liouvillian, 0), RESTART
+        return liouvillian.apply, eigenbasis.EigenbasisInverse(liouvillian), eigenbasis.RESTART
 
-    def _by_hopping(self, source: np.ndarray, tolerance: float) -> np.ndarray:
-        """For a large, sparse and strongly dephased network, at N² for each of few steps."""
-        (apply, inverse), target = self._hopping, to_real(source).ravel()
-        found = gmres(lambda y: apply(inverse(y)), -target, target, tolerance, 150, RESTART)
+    def _by_iterating(self, source: np.ndarray, tolerance: float) -> np.ndarray:
+        """Solve by GMRES, or give NaN if that does not converge soon."""
+        (apply, inverse, restart), target = self._iteration, to_real(source).ravel()
+        found = gmres(lambda y: apply(inverse(y)), -target, target, tolerance, 9 * restart, restart)
         if not found.error < min(0.1, 1e7 * tolerance):
             return np.full(source.shape, np.nan)
         return to_hermitian(inverse(found.vector).reshape(source.shape))
@@ -99,9 +102,9 @@ class Residence:
 
     def solve(self, source: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """X, and the last correction to its diagonal; refined until watched · diag(X) settles."""
-        if self._hops:
-            first = self._by_hopping(source, 1e-13)
-            rough = partial(self._by_hopping, tolerance=1e-3)
+        if self._iterates:
+            first = self._by_iterating(source, 1e-13)
+            rough = partial(self._by_iterating, tolerance=1e-3)
             solution, change = self._refined(first, rough, source, watched)
             diagonal = solution.diagonal().real
             if (
@@ -109,7 +112,7 @@ class Residence:
                 and change.max() <= 1e-10 * diagonal.max()
             ):
                 return solution, change
-            self._hops = False
+            self._iterates = False
         return self._refined(self._approximate(source), self._approximate, source, watched)
 
     def _refined(
@@ -144,6 +147,15 @@ class Residence:
                 np.diag(np.bincount(self._sites, restarts, len(source)))
             )
         return (solution + solution.conj().T) / 2
+
+
+def _suits_iteration(network: Network) -> bool:
+    """Say whether a few steps of GMRES are likely to be cheaper than the chain of restarts."""
+    if strongly_dephased(network):
+        return network.size > 100 and is_sparse(network.hamiltonian)
+    level_spacing = np.abs(network.hamiltonian).sum(axis=0).max() / network.size
+    is_real = not network.hamiltonian.imag.any()
+    return network.size > 300 and is_real and network.dephasing.min() > level_spacing
 
 
 def free_steady_state(network: Network, source: Source, counting: bool = False) -> Steady:

@@ -52,6 +52,7 @@ class BlockLindblad:
         dephasing: np.ndarray,
     ) -> None:
         self.hamiltonians, self.occupations = hamiltonians, occupations
+        self.dephasing = dephasing
         self.sizes = [len(hamiltonian) for hamiltonian in hamiltonians]
         self.edges = np.cumsum([0, *(size**2 for size in self.sizes)])
         """Where each block begins in the state's vector."""

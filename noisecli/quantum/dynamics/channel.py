@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noisecli.numerics.krylov import gmres
+from noisecli.numerics.matrix_products import product
 from noisecli.quantum.dynamics.generator import Jump
 from noisecli.quantum.dynamics.kraus import KrausStage
 from noisecli.quantum.dynamics.propagators import Evolution, Stage
@@ -57,6 +58,10 @@ class Channel:
         """Of all stages, in the order in which they are counted."""
         return [jump for stage in self.stages for jump in stage.jumps]
 
+    @property
+    def is_unitary(self) -> bool:
+        return all(isinstance(stage, KrausStage) and len(stage.kraus) == 1 for stage in self.stages)
+
     def evolve(self, states: np.ndarray) -> np.ndarray:
         """Apply Φ to (B, d, d) Hermitian matrices."""
         for stage in self.stages:
@@ -90,9 +95,7 @@ class Channel:
         """
         only_stage = self.stages[0] if len(self.stages) == 1 else None
         if isinstance(only_stage, KrausStage):
-            amplitudes = (dagger(ends) @ operator @ starts for operator in only_stage.kraus)
-            table = np.asarray(sum(np.abs(amplitude) ** 2 for amplitude in amplitudes))
-            return table.T, self.evolve(starts * mixtures[:, None] @ dagger(starts))
+            return _kraus_transitions(only_stage.kraus, starts, ends, mixtures)
         rows, at_once = [], max(_CHUNK_ENTRIES // len(starts) ** 2, 1)
         images = np.zeros((len(mixtures), *starts.shape), complex)
         for first in range(0, len(starts), at_once):
@@ -114,3 +117,16 @@ class Channel:
         fully_mixed = np.eye(size).ravel() / size
         found = gmres(change, np.zeros(size**2), fully_mixed, 1e-13, 1500)
         return to_matrices(found.vector), found.error
+
+
+def _kraus_transitions(
+    kraus: np.ndarray, starts: np.ndarray, ends: np.ndarray, mixtures: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Do `Channel.transitions` for (K, d, d) operators, which move all the vectors at once."""
+    table, images = np.zeros(starts.shape), np.zeros((len(mixtures), *starts.shape), complex)
+    for operator in kraus:
+        moved = product(operator, starts)
+        table += np.abs(product(dagger(ends), moved)) ** 2
+        for image, weights in zip(images, mixtures, strict=True):
+            image += (moved * weights) @ dagger(moved)
+    return table.T, images

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from noisecli.numerics.matrix_products import product
 from noisecli.quantum.dynamics.constant_flow import ConstantFlow
 from noisecli.quantum.dynamics.driven import DensityFlow, StateFlow, state_equation
 from noisecli.quantum.dynamics.driven_stage import DrivenStage
@@ -76,7 +77,9 @@ class Evolution:
         spectrum = Spectrum.of(generator.hamiltonian)
         # U − 1 is formed first, which keeps the digits of a short or weak evolution.
         turned = spectrum.vectors * np.expm1(-1j * spectrum.values * self.duration)
-        return KrausStage((np.eye(generator.size) + turned @ dagger(spectrum.vectors))[None]), 0.0
+        return KrausStage(
+            (np.eye(generator.size) + product(turned, dagger(spectrum.vectors)))[None]
+        ), 0.0
 
     def time_steps(self) -> float:
         """Guess the number of time steps. This also checks that the amplitudes are defined."""

@@ -219,7 +219,9 @@ class EntropySettings(Settings):
                     f"these make {self.size} levels, but the channel acts on {self.channel.size}"
                 )
         with at("system", "state"):
-            self.state()
+            # A Gibbs state is always valid, and making it is as dear as the run.
+            if self.system.state.thermal is None or self._hamiltonian is None:
+                self.state()
         for name, given in self.measurement or ():
             with at("measurement", name):
                 _ = given and given.matrices(self.dimensions)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
+from noisecli import spool
 from noisecli.engines.estimate.estimator import INFEASIBLE, Estimator, Samples, Status, Track
 from noisecli.engines.estimate.horizon.bounds import Bounds
 from noisecli.engines.estimate.sensors import Sensors
@@ -151,8 +152,8 @@ class Filter(Task[FilterSettings]):
         track = estimator.run(readings, inputs, progress, thresholds=log.thresholds)
         open_loop = without_sensors.run(readings, inputs, thresholds=log.thresholds).estimate
         outputs = {
-            "": plant.outputs(track.estimate, inputs),
-            "_open_loop": plant.outputs(open_loop, inputs),
+            "": self._outputs(track.estimate, inputs),
+            "_open_loop": self._outputs(open_loop, inputs),
         }
         first_scored = self.settings.scored_from(self.design.horizon)
         values: dict[str, Any] = {
@@ -191,6 +192,10 @@ class Filter(Task[FilterSettings]):
         axes = {"time": times, "state": np.array(self.settings.system.state_names, object)}
         present = {name: value for name, value in values.items() if value is not None}
         return Findings(present, axes, warnings)
+
+    def _outputs(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        plant = self.design.plant
+        return spool.by_rows(lambda rows: plant.outputs(states[rows], inputs[rows]), len(states))
 
     def foresee_log(self) -> Foreseen:
         from noisecli.engines.estimate.forecast import foresee_log  # Loads numba.

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from noisecli import spool
 from noisecli.engines.estimate.estimator import Status
 from noisecli.engines.estimate.plant import NonlinearPlant, Plant
 from noisecli.engines.estimate.sensors import Sensors
@@ -72,6 +73,7 @@ def against_log(
             explained = (low <= output[rows]) & (output[rows] < high)
             mismatches[ending] += (present & ~explained).sum()
             squares[ending] += ((output[rows] - log.sensed[rows])[present] ** 2).sum()
+        spool.release()
 
     count = (~np.isnan(readings[first:])).sum() or np.nan
     scores = {}

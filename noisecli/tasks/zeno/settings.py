@@ -1,11 +1,13 @@
 """The sections that the Zeno tasks share."""
 
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from noisecli.engines.zeno.imperfect import Detector
+from noisecli.engines.zeno.return_probability import CoherentReturn
 from noisecli.scenario.distributions import Interval
 from noisecli.scenario.fields import Count, Integer, Probability, Section, at, default, within
 from noisecli.scenario.generators import JumpTerm, require_few_levels, require_sizes
@@ -27,6 +29,11 @@ class ZenoSystem(Section):
     def vector(self) -> np.ndarray:
         with at("state"):
             return self.state.vector(len(self.hamiltonian))
+
+    @cached_property
+    def coherent(self) -> CoherentReturn:
+        """q(τ) as it would be without jumps. The points of a sweep share it, if they can."""
+        return CoherentReturn.of(self.hamiltonian, self.vector())
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from noisecli.engines.zeno.return_probability import energy_spread
 from noisecli.probability.distributions import Discrete
 from noisecli.scenario.distributions import Interval
 from noisecli.scenario.fields import Count, Duration, Integer, Problem, at, default, within
@@ -69,7 +68,7 @@ class SurvivalSettings(CurveSettings):
             if not tested.is_ideal:
                 message = "1 − ΔH²τ² leaves out jumps and imperfect tests; remove this key"
                 raise Problem(message, "measurement", "approximation")
-            width = energy_spread(self.system.hamiltonian, self.system.vector())
+            width = self.system.coherent.spread
             with at("measurement", "approximation"):
                 if width and self.measurement.interval.tail(1 / width) > 1e-15:
                     raise ValueError(

@@ -1,6 +1,6 @@
 """A state under repeated tests, and the engine that can describe it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,7 +48,7 @@ class TestedState:
     @cached_property
     def coherent(self) -> CoherentReturn:
         """q(τ) as it would be without jumps."""
-        return CoherentReturn.of(self.system.hamiltonian, self.system.vector(), self.quadratic)
+        return replace(self.system.coherent, quadratic=self.quadratic)
 
     @cached_property
     def _generator_and_state(self) -> tuple[Generator, np.ndarray]:

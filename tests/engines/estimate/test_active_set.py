@@ -1,9 +1,11 @@
 """The short cut for few active readings against the general solver."""
 
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from support import seeds
 
+from noisecli.engines.estimate.horizon import active_set
 from noisecli.estimators import LinearPlant, MovingHorizon, Normal, Sensors
 
 
@@ -51,7 +53,7 @@ def largest_gap(seed):
     """Each step starts both from the same window, since flat costs pass on any difference."""
     plant, sensors, options, readings, inputs, units = random_case(seed)
     quick, general = (MovingHorizon(plant, sensors, **options) for _ in range(2))
-    general._pulls = general._pulls._replace(active=general._pulls.active[:0])
+    general._active_set = active_set.ActiveSet()
     gap = 0.0
     for reading, given_input in zip(readings, inputs, strict=True):
         for name in ("x", "prior", "prior_d", "prior_u"):
@@ -69,4 +71,12 @@ def largest_gap(seed):
 @example(1996)
 @given(seeds)
 def test_it_agrees_with_the_general_solver(seed):
+    assert largest_gap(seed) < 1e-7
+
+
+@pytest.mark.slow
+@settings(max_examples=60)
+@given(seed=seeds)
+def test_the_smoother_of_long_windows_agrees_too(monkeypatch, seed):
+    monkeypatch.setattr(active_set, "_MAX_TABLE_ENTRIES", 0)
     assert largest_gap(seed) < 1e-7

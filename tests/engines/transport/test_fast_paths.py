@@ -12,6 +12,7 @@ from scipy.sparse import diags_array, eye_array, kron
 from scipy.sparse.linalg import spsolve
 from support import random_density, random_hermitian, seeds
 
+from noisecli.engines.transport import batched_disorder, many_body
 from noisecli.engines.transport.batched_disorder import solve_draws
 from noisecli.engines.transport.equations import many_body_equation
 from noisecli.engines.transport.network import Network
@@ -45,7 +46,7 @@ def test_a_long_dephased_chain_against_sparse_lu(loss, hops):
     expected = spsolve(generator.tocsc(), -feed.ravel()).reshape(size, size)
     residence = Residence(network, removal)
     found = residence.solve(feed, network.sink)[0]
-    assert residence._hops == hops
+    assert residence._iterates == hops
     assert_allclose(found, expected, atol=1e-11)
     assert found[-1, -1] == pytest.approx(expected[-1, -1], rel=1e-9, abs=1e-28)
 
@@ -71,3 +72,60 @@ def test_draws_with_a_dark_state_go_to_the_general_solver(run):
     given = {"network": network, "initial": {"basis": 0}, "sink": {"site": 4, "rate": 1}}
     result = run({"engine": "transport", "task": "efficiency", "trials": 20} | given)
     assert_allclose([result["efficiency"], result["trapped"]], [0.25, 0.75], 1e-10)
+
+
+@given(seeds, st.sampled_from([0, 0.01, 100]), st.sampled_from([0, 0.01]))
+def test_elimination_of_real_draws_is_inversion(seed, dephasing, loss):
+    rng = np.random.default_rng(seed)
+    clean, state = (
+        Network(banded(rng, 5).real, dephasing, loss, np.eye(5)[3]),
+        random_density(rng, 5),
+    )
+    changes = np.array([random_hermitian(rng, 5).real for _ in range(11)])
+    inverted = solve_draws(clean, clean.removal, state, changes)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batched_disorder, "_WORTH_COMPILING", 1)
+        patch.setattr(batched_disorder, "_by_inverting", batched_disorder._by_elimination)
+        eliminated = solve_draws(clean, clean.removal, state, changes)
+    both = inverted.sound & eliminated.sound
+    assert both.sum() >= (9 if dephasing else 1)
+    for name in ("dwell", "currents", "moment"):
+        assert_allclose(getattr(eliminated, name)[both], getattr(inverted, name)[both], 1e-9, 1e-9)
+
+
+@pytest.mark.parametrize("fermions", [False, True])
+@pytest.mark.parametrize("dephasing", [0, 0.01])
+def test_the_eigenbasis_solver_is_the_direct_one(monkeypatch, dephasing, fermions):
+    rng, ends = np.random.default_rng(0), np.eye(6)[[0, -1]]
+    network = Network(banded(rng, 6).real, dephasing, 0, ends[1], 0.7, fermions)
+    source = thermal_source(0.5 * ends[0], 0.4 * ends[0])
+    direct = many_body.many_body_steady_state(network, source, counting=True)
+    monkeypatch.setattr(many_body, "MAX_DIRECT", 0)
+    monkeypatch.setattr(many_body, "_EIGENBASIS_FROM", 0)
+    monkeypatch.setattr(many_body, "preconditioner", None)  # So that nothing can stand in.
+    iterated = many_body.many_body_steady_state(network, source, counting=True)
+    assert_allclose(iterated.populations, direct.populations, 1e-9)
+    assert iterated.noise.value == pytest.approx(direct.noise.value, rel=1e-7)
+
+
+def test_the_eigenbasis_solver_is_not_used_where_a_state_is_dark(monkeypatch):
+    monkeypatch.setattr(many_body, "_EIGENBASIS_FROM", 0)
+    ring = np.roll(np.eye(6), 1, axis=0) + np.roll(np.eye(6), -1, axis=0)
+    network, feed = Network(ring, 0, 0, np.eye(6)[3]), np.eye(6)[0]
+    equation = many_body_equation(network, thermal_source(feed, feed))
+    assert (
+        many_body.SingularSolver(network, equation, feed + network.sink > 0)._quick_inverse is None
+    )
+
+
+@pytest.mark.slow
+def test_a_long_weakly_dephased_chain_against_the_chain_of_restarts():
+    size = 310
+    network = Network(banded(np.random.default_rng(0), size).real, 0.02, 0, np.eye(size)[-1])
+    iterated, restarted = (Residence(network, network.removal) for _ in range(2))
+    restarted._iterates = False
+    found, expected = (
+        solver.solve(np.diag(np.eye(size)[0]), network.sink)[0] for solver in (iterated, restarted)
+    )
+    assert iterated._iterates
+    assert_allclose(found, expected, atol=1e-9)

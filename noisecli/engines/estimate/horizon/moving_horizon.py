@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from noisecli.engines.estimate.estimator import Estimator, Samples, Status, Track
 from noisecli.engines.estimate.forecast import Forecaster
 from noisecli.engines.estimate.horizon import sliding
-from noisecli.engines.estimate.horizon.active_set import pulls_for
+from noisecli.engines.estimate.horizon.active_set import active_set_for
 from noisecli.engines.estimate.horizon.assumed_density import Belief
 from noisecli.engines.estimate.horizon.bounds import Bounds, Polyhedron
 from noisecli.engines.estimate.horizon.crossings import Crossings
@@ -64,7 +64,7 @@ class MovingHorizon(Estimator):
         self._has_std = method == "mhmap" and arrival == "adaptive"
         self._window = self._first_window(weights, sensor_weight)
         self._work, self._length = workspace(self._window), 0
-        self._pulls = pulls_for(self._window)
+        self._active_set = active_set_for(self._window)
         self._crossings = Crossings(sensors)
         self._nonlinear = self._constrained = None
         if not isinstance(plant, LinearPlant):
@@ -163,7 +163,7 @@ class MovingHorizon(Estimator):
         rows, window, work = self._rows(samples), self._window, self._work
         if self._nonlinear is None and self._constrained is None:
             self._length = sliding.advance(
-                window, work, self._pulls, self._belief, self._length, self._arrival, rows
+                window, work, *self._active_set, self._belief, self._length, self._arrival, rows
             )
             return rows, np.where(rows.converged, Status.SOLVED, Status.UNCONVERGED)
         status = np.empty(len(rows.b), int)

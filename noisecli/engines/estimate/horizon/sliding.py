@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.engines.estimate.horizon.active_set import Pulls, by_pulls
+from noisecli.engines.estimate.horizon.active_readings import ActiveReadings
+from noisecli.engines.estimate.horizon.active_set import find_minimum
 from noisecli.engines.estimate.horizon.assumed_density import Belief, predict, take_reading
 from noisecli.engines.estimate.horizon.banded_qr import factorise
 from noisecli.engines.estimate.horizon.newton import minimise
+from noisecli.engines.estimate.horizon.response_tables import ResponseTables
+from noisecli.engines.estimate.horizon.skipping_smoother import Smoother
 from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, flat
 from noisecli.numerics.compiled import in_place, inner
 
@@ -33,12 +36,23 @@ class Rows(NamedTuple):
 
 @in_place
 def advance(
-    window: Window, work: Work, pulls: Pulls, belief: Belief, length: int, arrival: int, rows: Rows
+    window: Window,
+    work: Work,
+    active: ActiveReadings | None,
+    tables: ResponseTables | None,
+    smoother: Smoother | None,
+    belief: Belief,
+    length: int,
+    arrival: int,
+    rows: Rows,
 ) -> int:
     """Take in every row, for a linear plant without constraints. Returns the window's length."""
     for t in range(len(rows.b)):
         length = push(window, work, length, arrival, rows, t)
-        rows.converged[t] = by_pulls(window, work, pulls, length) or minimise(window, work, length)
+        found = False
+        if active is not None:
+            found = find_minimum(window, work, active, tables, smoother, length)
+        rows.converged[t] = found or minimise(window, work, length)
         record(window, belief, length, rows, t)
     return length
 

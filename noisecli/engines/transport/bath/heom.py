@@ -69,6 +69,7 @@ class HierarchyEquation:
                 hierarchy.site,
                 downwards,
             ),
+            sites=tuple(range(self.sites)),
         )
 
     def embed(self, state: np.ndarray) -> np.ndarray:

@@ -33,39 +33,50 @@ class Tables(NamedTuple):
     damping: np.ndarray  # (matrices,) the sum of the rates of each one's quanta
     from_deeper: Links
     from_shallower: Links
+    sites: tuple[
+        int, ...
+    ]  # 0 ... N − 1. The compiler knows a tuple's length, and unrolls the loops.
 
 
 @kernel
 def derivative(tables: Tables, vector: np.ndarray, scale: float, out: np.ndarray) -> None:
     """Put scale · dx/dt into `out`."""
-    sites, padded = tables.hamiltonian.shape[1:]
-    commutator, change = np.empty((sites, padded)), np.empty((sites, sites))
+    sites = len(tables.sites)
+    padded = -(-sites // WIDTH) * WIDTH
+    commutator, change = np.empty(sites * padded), np.empty(sites**2)
     for matrix in range(len(tables.damping)):
         start, damping = matrix * sites**2, tables.damping[matrix]
         # −i[H, ρ] is ([Re H, x])ᵀ + [Im H, x].
-        _commute(tables.hamiltonian, 0, vector, start, commutator)
+        _commute(tables.hamiltonian, 0, vector, start, commutator, sites, padded)
         for a in range(sites):
             for b in range(sites):
                 entry = vector[np.uintp(start + a * sites + b)]
-                change[a, b] = commutator[b, a] - (tables.decay[a, b] + damping) * entry
+                change[a * sites + b] = (
+                    commutator[b * padded + a] - (tables.decay[a, b] + damping) * entry
+                )
         if len(tables.hamiltonian) == 2:
-            _commute(tables.hamiltonian, 1, vector, start, commutator)
+            _commute(tables.hamiltonian, 1, vector, start, commutator, sites, padded)
             for a in range(sites):
                 for b in range(sites):
-                    change[a, b] += commutator[a, b]
-        _receive(tables.from_deeper, matrix, vector, change)
-        _receive(tables.from_shallower, matrix, vector, change)
+                    change[a * sites + b] += commutator[a * padded + b]
+        _receive(tables.from_deeper, matrix, vector, change, sites)
+        _receive(tables.from_shallower, matrix, vector, change, sites)
         for a in range(sites):
             for b in range(sites):
-                out[np.uintp(start + a * sites + b)] = scale * change[a, b]
+                out[np.uintp(start + a * sites + b)] = scale * change[a * sites + b]
 
 
 @inlined
 def _commute(
-    hamiltonian: np.ndarray, part: int, vector: np.ndarray, start: int, out: np.ndarray
+    hamiltonian: np.ndarray,
+    part: int,
+    vector: np.ndarray,
+    start: int,
+    out: np.ndarray,
+    sites: int,
+    padded: int,
 ) -> None:
     """Put Hx − xH into the first N columns of `out`, for the matrix x that begins at `start`."""
-    sites, padded = out.shape
     for a in range(sites):
         for column in range(0, padded, WIDTH):
             from_left = from_right = repeated(0.0)
@@ -79,19 +90,18 @@ def _commute(
 
 
 @inlined
-def _receive(links: Links, matrix: int, vector: np.ndarray, change: np.ndarray) -> None:
-    """Add to the (N, N) `change` what one matrix receives along these links.
+def _receive(links: Links, matrix: int, vector: np.ndarray, change: np.ndarray, sites: int) -> None:
+    """Add to the flattened (N, N) `change` what one matrix receives along these links.
 
     Unsigned indices spare numba the test for a negative one.
     """
-    sites = len(change)
     for link in range(links.first[matrix], links.first[matrix + 1]):
         start, site, factor = links.source[link] * sites**2, links.site[link], links.factor[link]
         for other in range(sites):
             in_row = vector[np.uintp(start + site * sites + other)]
             in_column = vector[np.uintp(start + other * sites + site)]
-            change[np.uintp(site), other] += factor.real * in_row + factor.imag * in_column
-            change[other, np.uintp(site)] += factor.real * in_column - factor.imag * in_row
+            change[np.uintp(site * sites + other)] += factor.real * in_row + factor.imag * in_column
+            change[np.uintp(other * sites + site)] += factor.real * in_column - factor.imag * in_row
 
 
 @in_place
@@ -120,18 +130,20 @@ def sweep(links: Links, inverse_pivots: np.ndarray, upwards: bool, vector: np.nd
     x − received / pivot.
     """
     count, sites, _ = inverse_pivots.shape
-    received = np.empty((sites, sites))
+    received = np.empty(sites**2)
     for step in range(count if upwards else count - 1):
         matrix = count - 1 - step if upwards else step + 1
         start = matrix * sites**2
         for a in range(sites):
             for b in range(sites):
                 place = np.uintp(start + a * sites + b)
-                received[a, b] = -vector[place] if upwards else 0.0
+                received[a * sites + b] = -vector[place] if upwards else 0.0
                 vector[place] = 0.0 if upwards else vector[place]
-        _receive(links, matrix, vector, received)
+        _receive(links, matrix, vector, received, sites)
         for a in range(sites):
             for b in range(sites):
                 inverse = inverse_pivots[matrix, a, b]
-                solved = inverse.real * received[a, b] + inverse.imag * received[b, a]
+                solved = (
+                    inverse.real * received[a * sites + b] + inverse.imag * received[b * sites + a]
+                )
                 vector[np.uintp(start + a * sites + b)] -= solved

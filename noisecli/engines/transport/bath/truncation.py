@@ -40,7 +40,7 @@ class Converged(Generic[Answer]):
     answer: Answer
     truncation: Truncation
     error: float
-    """How much the last level of depth changed the answer, plus how much one more term does."""
+    """What deeper levels are expected to change, plus how much one more term does."""
     stopped_at: Truncation | None = None
     """The hierarchy that was needed next, if it was too large."""
 
@@ -50,9 +50,7 @@ class _TooLarge(Exception):
 
 
 class TruncationSearch(Generic[Answer]):
-    """Deepens the hierarchy and adds terms until neither changes the answer by half the
-    tolerance.
-    """
+    """Deepens the hierarchy or adds a term, whichever errs more, until the tolerance is met."""
 
     def __init__(
         self,
@@ -78,20 +76,19 @@ class TruncationSearch(Generic[Answer]):
         return math.inf if np.isnan(change) else change
 
     def _depth_error(self, at: Truncation) -> float:
-        """The last level's change. One may be small by chance, so a fifth of the one
-        before counts.
-        """
+        """Estimate what all deeper levels would add, from how fast the changes fall."""
         above, further_above = (replace(at, depth=max(at.depth - levels, 0)) for levels in (1, 2))
         last = self._change(at, above)
-        if last > self._tolerance or further_above.depth == 0:
+        if further_above.depth == 0 or last > 5 * self._tolerance:
             return last
-        return max(last, self._change(above, further_above) / 5)
+        before = self._change(above, further_above)
+        last = max(last, before / 5)  # One change may be small by chance.
+        ratio = np.clip(last / before, 1 / 4, 1 / 2) if 0 < before < math.inf else 1 / 2
+        return last * ratio / (1 - ratio)
 
     def _terms_error(self, at: Truncation) -> float:
-        """The change by one more term. A shallower hierarchy shows it as well, and is
-        far cheaper.
-        """
-        shallower = replace(at, depth=max(at.depth - 2, FIRST_DEPTH))
+        """Return the change by one more term. A shallower hierarchy shows it too, for less."""
+        shallower = replace(at, depth=max(at.depth - 1, FIRST_DEPTH))
         return self._change(shallower, replace(shallower, terms=at.terms + 1))
 
     def run(self, depth: int | None, terms: int | None) -> Converged[Answer]:
@@ -101,19 +98,19 @@ class TruncationSearch(Generic[Answer]):
         try:
             while True:
                 depth_error = self._depth_error(current)
-                deepen = depth is None and depth_error > self._tolerance / 2
                 if best is None:
                     best = Converged(self._answer(current), current, math.inf)
                 terms_error = self._terms_error(current)
                 best = Converged(self._answer(current), current, depth_error + terms_error)
-                # While the depth is far from enough, the terms' error is mostly an echo of that.
-                outweighs_depth = not deepen or terms_error > depth_error / 3
-                if terms is None and terms_error > self._tolerance / 2 and outweighs_depth:
-                    current = replace(current, terms=current.terms + 1)
-                elif deepen:
+                # Only what the search is free to change counts.
+                by_depth = depth_error if depth is None else 0.0
+                by_terms = terms_error if terms is None else 0.0
+                if by_depth + by_terms <= self._tolerance:
+                    return best
+                if depth is None and not by_terms > by_depth:
                     current = replace(current, depth=current.depth + 1)
                 else:
-                    return best
+                    current = replace(current, terms=current.terms + 1)
         except _TooLarge as stop:
             if best is None:
                 raise MemoryError from None

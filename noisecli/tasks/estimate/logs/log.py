@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from noisecli import spool
 from noisecli.engines.estimate.sensors import Sensors
 
 
@@ -26,7 +27,24 @@ class Log:
         """Return the (T, p) readings. Analog signals are put through the sensors for that."""
         if not self.analog:
             return self.sensed
-        return sensors.read(self.sensed, times, self.thresholds, last_levels)
+        if sensors.hysteresis.any():  # Each reading then depends on those before it.
+            return sensors.read(self.sensed, times, self.thresholds, last_levels)
+
+        def read(rows: slice) -> np.ndarray:
+            setpoints = None if self.thresholds is None else self.thresholds[rows]
+            return sensors.read(self.sensed[rows], times[rows], setpoints)
+
+        return spool.by_rows(read, len(times))
+
+    def spooled(self) -> "Log":
+        """Return the same log, with its long arrays in temporary files."""
+        return replace(
+            self,
+            sensed=spool.moved(self.sensed),
+            inputs=spool.moved(self.inputs),
+            thresholds=None if self.thresholds is None else spool.moved(self.thresholds),
+            own_times={name: spool.moved(times) for name, times in self.own_times.items()},
+        )
 
     def one_by_one(self) -> Iterator["Log"]:
         for sample in range(len(self.sensed)):

@@ -33,7 +33,8 @@ def read_log(
     del table  # Its texts are larger than all that follows.
     log = reader.samples(rows, ended=True)
     warnings += reader.warnings() + _sample_warnings(log, reader)
-    return Understood(log, account + _sample_account(log, reader), warnings)
+    account += _sample_account(log, reader)
+    return Understood(log.spooled(), account, warnings)
 
 
 def _timed_rows(table: Table, reader: LogReader, account: list[str]) -> tuple[Rows, list[str]]:
