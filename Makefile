@@ -5,7 +5,7 @@ CHAPTERS := estimate transport zeno heat entropy
 OUT := results/$(if $(QUICK),quick,thesis)
 SOURCES := $(shell find noisecli -name '*.py')
 
-.PHONY: install demo test test-slow test-oldest verdicts lint test-install test-slurm bench figures $(CHAPTERS:%=figures-%) report
+.PHONY: install demo test test-slow test-oldest verdicts lint test-install test-slurm bench figures $(CHAPTERS:%=figures-%) report audit docs
 
 install: .venv/.installed
 
@@ -65,6 +65,10 @@ report: $(OUT)/report.html
 
 $(OUT)/report.html: $(PICTURES) $(wildcard reproduction/*.py)
 	$(BIN)/python -m reproduction $(OUT)
+
+# Each check must fail on a wrong model, and keep its verdict over five seeds. ONLY picks claims.
+audit: $(PICTURES)
+	$(BIN)/python -m reproduction.audit $(OUT) $(ONLY)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -10,9 +10,10 @@ from pathlib import Path
 
 from noisecli import Result
 from noisecli.report.summary import summarise
-from reproduction.claim import CORRECTED, FAILED, REPRODUCED, Check, Claim, verdict
+from reproduction.checks import CORRECTED, FAILED, REPRODUCED, UNTESTABLE, Check, verdict
+from reproduction.claim import Claim
 
-_CLASSES = {REPRODUCED: "yes", CORRECTED: "corrected", FAILED: "no"}
+_CLASSES = {REPRODUCED: "yes", CORRECTED: "corrected", FAILED: "no", UNTESTABLE: "open"}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto }
 body { padding: 0 1rem; color: #222 }
@@ -21,21 +22,20 @@ img { max-width: 100%; max-height: 40rem; display: block; margin: 1rem 0 }
 pre { background: #f5f5f5; padding: .6rem; overflow: auto; max-height: 26rem; font-size: 13px }
 td { padding: .1rem 1.2rem .1rem 0; vertical-align: top }
 summary { cursor: pointer }
-.yes, .corrected, .no { font-weight: 600; white-space: nowrap }
-.yes { color: #0072b2 } .corrected { color: #8a6100 } .no { color: #b84500 }
+.yes, .corrected, .no, .open { font-weight: 600; white-space: nowrap }
+.yes { color: #0072b2 } .corrected { color: #8a6100 } .no { color: #b84500 } .open { color: #666 }
 """
 _PREFACE = """Each figure of S. Gherardini, <i>Noise as a Resource</i>, PhD thesis, University of
 Florence, 2018, that can be computed, under its label in the source. The claims are in our words,
-and the limits in the checks are our reading of them. Every verdict is computed from the stores,
-and every check that passes fails on scrambled results. Where the thesis does not give a parameter,
-the scenario says what we chose, so “not reproduced” may rest on that choice. We do not have the
-laboratory's data, and draw only the theory."""
+and the limits in the checks are our reading of them. Each check cites the line of the source that
+it tests. Where the thesis does not give a parameter, the check scans a range and says where the
+claim holds. Laboratory data and running times cannot be tested here, so we draw only the theory."""
 
 Judged = tuple[Claim, list[Check]]
 
 
 def page(chapters: Mapping[str, list[Judged]], stores: Mapping[str, Result], folder: Path) -> str:
-    every = [own for judged in chapters.values() for own in judged]
+    every = [pair for judged in chapters.values() for pair in judged]
     counts = Counter(verdict(checks) for _, checks in every)
     rough = any(store.provenance["overrides"] for store in stores.values())
     parts = [
@@ -54,7 +54,7 @@ def page(chapters: Mapping[str, list[Judged]], stores: Mapping[str, Result], fol
         "</table>",
     ]
     for title, judged in chapters.items():
-        parts += [f"<h2>{title}</h2>", *(_section(*own, stores, folder) for own in judged)]
+        parts += [f"<h2>{title}</h2>", *(_section(*pair, stores, folder) for pair in judged)]
     return "\n".join([*parts, "</html>\n"])
 
 
@@ -63,7 +63,8 @@ def _marked(word: str) -> str:
 
 
 def _item(check: Check) -> str:
-    text = f"{'✓' if check.holds else '✗'} {escape(check.text)}"
+    sign = {True: "✓", False: "✗", None: "–"}[check.holds]
+    text = f"{sign} {escape(check.text)} <small>[source line {check.lines}]</small>"
     return text if check.holds or not check.corrected else f"{text}<br>{_item(check.corrected)}"
 
 
@@ -73,6 +74,10 @@ def _section(claim: Claim, checks: list[Check], stores: Mapping[str, Result], fo
         f"<p><b>The claim.</b> {escape(claim.text)}</p>",
         f"<ul>{''.join(f'<li>{_item(check)}' for check in checks)}</ul>",
     ]
+    if claim.faults:
+        parts.append(
+            f"<p><b>Wrong models that the checks reject:</b> {escape('; '.join(claim.faults))}.</p>"
+        )
     for picture in claim.pictures:
         store = stores[picture.partition("/")[0]]
         data = base64.b64encode((folder / f"{picture.replace('/', '-')}.png").read_bytes()).decode()

@@ -4,6 +4,7 @@ title: A field watched by five sensors at random places
 engine: estimate
 task: field
 trials: 100
+error_points: 304
 params: {side: sqrt(7.44 * 4/3)}
 field:
   mesh: {l_shape: {width: side, cells: 34}}
@@ -16,7 +17,7 @@ sensors:
   count: 5
   redraw: true
   thresholds: {uniform: {low: 0.05, high: 29.95}}
-  noise: {normal: {std: 0.3}}
+  noise: {normal: {std: 0.1}}
 estimator:
   method: mhmap
   mesh: {l_shape: {width: side, cells: 10}}

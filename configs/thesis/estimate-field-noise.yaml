@@ -3,9 +3,11 @@
 title: The field's error against the noise of twenty sensors
 engine: estimate
 task: field
-trials: 100
-params: {side: sqrt(7.44 * 4/3), variance: 1}
+trials: 30
+error_points: 304
+params: {side: sqrt(7.44 * 4/3), variance: 1, power: 1}
 sweep:
+  power: [1, -1]  # P and Q as precisions, and as covariances.
   variance: {geomspace: [1e-4, 100, 7]}
 field:
   mesh: {l_shape: {width: side, cells: 34}}
@@ -24,11 +26,13 @@ estimator:
   dt: 10
   horizon: 5
   prior: 5
-  arrival_weight: 1e3
-  process_weight: 100
+  arrival_weight: 1e3^power
+  process_weight: 100^power
 figures:
   - x: variance
     y: [{of: rmse, label: MH-MAP}, {of: rmse_open_loop, label: no sensors, style: dashed}]
     x_label: variance of the sensor noise (g²/m⁴)
     x_scale: log
+    panels: power
+    names: {power: [P and Q as precisions, P and Q as covariances]}
     y_label: RMSE of the concentration (g/m²)

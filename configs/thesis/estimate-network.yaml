@@ -1,5 +1,5 @@
-# The thesis does not give its graph, so this is a ring. Whatever is written for one node (A, C, the
-# initial state, the weights) is repeated at every node.
+# The text does not list its graph's links. These synchronise for a coupling below 0.31625, which is
+# the nearest to its 0.31685. What is written for one node is repeated at every node.
 # quick: --trials 2
 title: Six coupled oscillators with one switch each
 engine: estimate
@@ -15,7 +15,7 @@ system:
   A: [[0, 1, 0, 0], [-20, 0, 10, 0], [0, 0, 0, 1], [10, 0, -10, 0]]
   network:
     nodes: 6
-    edges: [[0, 1], [1, 2], [2, 3], [3, 4], [4, 5], [5, 0]]
+    edges: [[0, 2], [0, 3], [0, 4], [0, 5], [1, 2], [1, 3], [1, 4]]
     coupling: 0.02
   initial:
     - {uniform: {low: 0.618 - 5, high: 0.618 + 5}}
@@ -36,8 +36,8 @@ estimator:
 figures:
   - x: time
     y:
-      - {of: nrmse_smoothed_t, label: least squares, at: {estimator.method: lsmhe}}
-      - {of: nrmse_smoothed_t, label: piecewise quadratic, at: {estimator.method: pwmhe}}
+      - {of: nrmse_lagged_t, label: least squares, at: {estimator.method: lsmhe}}
+      - {of: nrmse_lagged_t, label: piecewise quadratic, at: {estimator.method: pwmhe}}
       - {of: nrmse_open_loop_t, label: no sensor, style: dotted, at: {estimator.method: lsmhe}}
     x_label: time at the start of the window (s)
     x_limits: [0, 25]

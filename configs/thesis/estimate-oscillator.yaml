@@ -28,8 +28,8 @@ estimator:
 figures:
   - x: time
     y:
-      - {of: nrmse_smoothed_t, label: least squares, at: {estimator.method: lsmhe}}
-      - {of: nrmse_smoothed_t, label: piecewise quadratic, at: {estimator.method: pwmhe}}
+      - {of: nrmse_lagged_t, label: least squares, at: {estimator.method: lsmhe}}
+      - {of: nrmse_lagged_t, label: piecewise quadratic, at: {estimator.method: pwmhe}}
       - {of: nrmse_open_loop_t, label: no sensor, style: dotted, at: {estimator.method: lsmhe}}
     x_label: time at the start of the window (s)
     x_limits: [0, 40]

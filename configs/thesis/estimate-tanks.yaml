@@ -35,8 +35,8 @@ figures:
     x_label: time (s)
     y:
       - {of: truth, label: "true", at: {estimator.method: lsmhe}}
-      - {of: smoothed, label: least squares, style: dashed, at: {estimator.method: lsmhe}}
-      - {of: smoothed, label: piecewise quadratic, style: dotted, at: {estimator.method: pwmhe}}
+      - {of: lagged, label: least squares, style: dashed, at: {estimator.method: lsmhe}}
+      - {of: lagged, label: piecewise quadratic, style: dotted, at: {estimator.method: pwmhe}}
     panels:
       - {at: {state: pressure1}, y_label: first pressure (Pa)}
       - {at: {state: pressure2}, y_label: second pressure (Pa)}
@@ -50,8 +50,8 @@ figures:
   - name: error
     x: time
     y:
-      - {of: rmse_smoothed_t, label: least squares, at: {estimator.method: lsmhe}}
-      - {of: rmse_smoothed_t, label: piecewise quadratic, style: dashed, at: {estimator.method: pwmhe}}
+      - {of: rmse_lagged_t, label: least squares, at: {estimator.method: lsmhe}}
+      - {of: rmse_lagged_t, label: piecewise quadratic, style: dashed, at: {estimator.method: pwmhe}}
       - {of: rmse_open_loop_t, label: no sensor, style: dotted, at: {estimator.method: lsmhe}}
     x_label: time (s)
     y_label: RMSE of the state (mixed units)

@@ -1,10 +1,10 @@
-# gamma is the thesis's, which is half the standard rate. It gives neither the couplings nor the
-# source's occupation.
+# gamma is the thesis's, which is half the standard rate. It says only that the couplings lie
+# between 0.2 and 0.5, and does not give the source's occupation.
 title: Energy transferred through the diamond
 engine: transport
 task: dynamics
 times: {geomspace: [0.05, 100, 150]}
-params: {sign: 1, detuning: 0, gamma: 0}
+params: {sign: 1, detuning: 0, gamma: 0, upper: 0.3, lower: 0.5}
 sweep:
   sign: [1, -1]
   gamma: [0, 2]
@@ -15,7 +15,7 @@ network:
     graph:
       sites: 4
       energies: [0, 0, detuning, 0]
-      couplings: [[0, 1, sign * 0.3], [0, 2, 0.4], [1, 3, 0.3], [2, 3, 0.4]]
+      couplings: [[0, 1, sign * upper], [0, 2, lower], [1, 3, upper], [2, 3, lower]]
   dephasing: [0, 0, 2 * gamma, 0]
 source: {site: 0, rate: 0.5, occupation: 0.1}
 sink: {site: 3, rate: 1}

@@ -5,7 +5,7 @@ task: survival
 realisations: 1
 curve_points: 25
 sweep:
-  measurement.interval.pareto.alpha: [2.5, 3, 5]
+  measurement.interval.pareto.alpha: [2.5, 3, 4, 5]
 system:
   hamiltonian: {chain: {sites: 3, energies: [30, 20, 10], coupling: 100}, scale: 2*pi kHz}
   state: [1, 0, 1]

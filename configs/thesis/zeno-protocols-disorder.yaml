@@ -14,9 +14,9 @@ system:
   state: {w_state: 5}
   subspace: 5
 protocol:
-  coupling: {graph: {sites: 12, couplings: [[5, 6, 2]]}}
+  coupling: {graph: {sites: 12, couplings: [[5, 6, 1]]}}
 measurement:
-  count: 200
+  count: 500
   interval:
     discrete: {values: [3 - 1.5 * sqrt(kappa) us, 3 + 6 * sqrt(kappa) us], probabilities: [0.8, 0.2]}
 figures:

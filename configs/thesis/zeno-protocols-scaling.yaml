@@ -2,7 +2,7 @@
 title: The leak as the measurements grow denser, over a fixed time
 engine: zeno
 task: dynamics
-params: {denser: 1}
+params: {denser: 1, element: 1}
 sweep:
   protocol.kind: [projective, pulsed, continuous]
   denser: [1, 2, 4, 8, 16, 32, 64, 128]
@@ -11,7 +11,7 @@ system:
   state: {w_state: 5}
   subspace: 5
 protocol:
-  coupling: {graph: {sites: 12, couplings: [[5, 6, 2]]}}
+  coupling: {graph: {sites: 12, couplings: [[5, 6, element]]}}
 measurement:
   count: 200 * denser
   interval: 3 / denser us

@@ -2,6 +2,8 @@
 
 import errno
 import importlib
+import os
+import subprocess
 import sys
 from pathlib import Path
 

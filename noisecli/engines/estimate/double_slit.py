@@ -4,16 +4,18 @@ Behind a double slit, an electron reaches the detector at the position x with a 
 
     ∝ sinc²(x) · (1 + V cos(π · fringes · x)),
 
-where V is the visibility of the interference fringes. An observer at the slits lowers V. The
+where V is the visibility of the fringes; `slit_state` has the general form.
+ An observer at the slits lowers V. The
 pattern of any V is a mixture of those of V = 0 and V = 1. So the log-likelihood of the clicks is
 concave in the share w of the second, and w rises with V.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from noisecli.engines.estimate.slit_state import SlitState
 from noisecli.numerics.compiled import kernel
 
 # Floors that keep logarithms finite when a perfect detector clicks in a perfectly dark fringe.
@@ -37,6 +39,10 @@ class Screen:
     """The probability that a detector clicks when the electron hits it."""
     dark_count: float = 0.0
     """The probability that it clicks when the electron does not."""
+    separation: float = 0.0
+    """How far from the centre each slit's own envelope lies."""
+    state: SlitState = SlitState()  # noqa: RUF009 (it is immutable)
+    """The electron's. Each method takes the visibility as an argument, in place of this one's."""
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -44,8 +50,8 @@ class Screen:
         return (2 * np.arange(self.detectors) + 1) / self.detectors - 1
 
     def _intensity(self, visibility: float) -> np.ndarray:
-        interference = 1 + visibility * np.cos(np.pi * self.fringes * self.positions)
-        return np.sinc(self.positions) ** 2 * interference
+        state = self.state._replace(visibility=visibility)
+        return np.maximum(state.intensity(self.positions, self.fringes, self.separation), 0)
 
     def pattern(self, visibility: float) -> np.ndarray:
         """Compute the probability that an electron hits each detector."""
@@ -90,11 +96,26 @@ class Screen:
 
     def visibilities(self, clicks: np.ndarray, horizon: int) -> np.ndarray:
         """Find at each step the V in [0, 1] that best explains the last `horizon` + 1 steps."""
-        ratios = self.likelihoods(clicks, 1.0) / self.likelihoods(clicks, 0.0)
+        greatest = np.sqrt(1 - self.state.position**2)
+        ratios = self.likelihoods(clicks, greatest) / self.likelihoods(clicks, 0.0)
         share = _best_shares(np.maximum(ratios, _LEAST_RATIO) - 1, horizon)
         # The share is w = V b / (V b + 1 − V), where b is this ratio. Solve that for V.
-        brightness_ratio = self._intensity(1.0).sum() / self._intensity(0.0).sum()
-        return share / (share + brightness_ratio * (1 - share))
+        brightness_ratio = self._intensity(greatest).sum() / self._intensity(0.0).sum()
+        return greatest * share / (share + brightness_ratio * (1 - share))
+
+    def most_probable_state(self, clicks: np.ndarray) -> tuple[SlitState, bool]:
+        """Fit all four numbers of the state to the clicks, and say whether that converged."""
+        from scipy.optimize import minimize
+
+        clicks = clicks[clicks.any(axis=1)].astype(float)
+
+        def cost(numbers: np.ndarray) -> float:
+            state = SlitState.from_free_numbers(numbers)
+            likelihoods = replace(self, state=state).likelihoods(clicks, state.visibility)
+            return -np.log(likelihoods).sum() / max(len(clicks), 1)
+
+        found = minimize(cost, np.zeros(4), method="BFGS", jac="3-point", options={"gtol": 1e-6})
+        return SlitState.from_free_numbers(found.x), bool(np.abs(found.jac).max() < 1e-4)
 
     def evidence(
         self, clicks: np.ndarray, horizon: int, unobserved: float, observed: float

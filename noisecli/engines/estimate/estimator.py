@@ -59,8 +59,8 @@ class Samples:
 class Track:
     """What an estimator made of T samples, for a plant with n states.
 
-    It has the (T, n) arrays `estimate`, `smoothed` and `std`, and the (T,) arrays `status` and
-    `model_evidence`. One that the method does not give is None.
+    It has the (T, n) arrays `estimate`, `smoothed`, `lagged` and `std`, and the (T,) arrays
+    `status` and `model_evidence`. One that the method does not give is None.
     """
 
     estimate: np.ndarray
@@ -73,6 +73,8 @@ class Track:
     """(T, n) standard deviations of `estimate`, from the methods that have them."""
     model_evidence: np.ndarray | None = None
     """(T,) the evidence against the model, from the methods that test it; ln 20 rejects it."""
+    lagged: np.ndarray | None = None
+    """(T, n) x̂(k | k + horizon − 1), one step before it is `smoothed`."""
 
 
 class Estimator(ABC):

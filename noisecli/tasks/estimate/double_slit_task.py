@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from noisecli.engines.estimate.double_slit import Screen
+from noisecli.engines.estimate.slit_state import SlitState
 from noisecli.probability.moments import Moments
 from noisecli.runner.task import Cost, Estimate, Findings, PairedTask, Progress, Quantity, Review
 from noisecli.scenario.fields import (
@@ -33,10 +34,29 @@ Fraction = Annotated[Real, within(0, 1)]
 
 
 class ScreenSection(Section):
+    """The pattern on the screen, and the state of the electron that makes it."""
+
     fringes: Positive
     """Periods of the interference across the central diffraction lobe."""
     visibility: Fraction = default("1")
     """Without the observer."""
+    separation: Fraction = default("0")
+    """How far from the centre each slit's own envelope lies; 0 for a distant screen."""
+    position: Annotated[Real, within(-0.999, 0.999)] = default("0")
+    """The electron's mean position at the slits, from −1 (all in one) to 1 (all in the other)."""
+    momentum: Annotated[Real, within(-0.5, 0.5)] = default("0")
+    """Its mean sideways momentum, as the shift of the pattern in half-widths of the
+    central lobe.
+    """
+    phase: Real = default("0")
+    """Between the two paths, in radians."""
+
+    @model_validator(mode="after")
+    def _is_a_state(self) -> Self:
+        greatest = np.sqrt(1 - self.position**2)
+        if self.visibility > greatest + 1e-12:
+            raise Problem(f"at this `position` it can be at most {greatest:.6g}", "visibility")
+        return self
 
 
 class Detectors(Section):
@@ -51,6 +71,8 @@ class Detectors(Section):
 
 
 class Observer(Section):
+    """Somebody who finds out which slit each electron takes."""
+
     arrives: Index
     """The first step at which the slits are watched."""
     visibility: Fraction = default("0")
@@ -64,6 +86,8 @@ class SlitEstimator(Section):
     """N: the last N + 1 steps are used."""
     threshold: Real = default("0")
     """The observer is declared when the window's log-likelihood ratio exceeds this."""
+    state: bool = False
+    """Also estimate the electron's state at the slits, from all steps before the observer."""
 
 
 class DoubleSlitSettings(Settings):
@@ -126,6 +150,10 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
         "pattern_observed": Quantity("expected click rate with the observer", ("detector",)),
         "hit_position": Quantity("where each electron lands, across the fringes", ("hit",)),
         "hit_height": Quantity("and along them, from 0 to 1", ("hit",)),
+        **{
+            f"state_{name}": Quantity(f"mean of the estimated {name}") for name in SlitState._fields
+        },
+        **{f"state_{name}_rmse": Quantity("its RMS error") for name in SlitState._fields},
         "hit": Quantity("electron"),
         "step": Quantity("electron"),
         "detector": Quantity("position on the screen, in half-widths of the central lobe"),
@@ -136,16 +164,26 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
         "delay": "detection delay of one trial; 0 if there was no detection",
         "undetected": "1 if there was no detection",
     }
-    headline = ("false_alarm_rate", "miss_rate", "detection_delay", "rmse", "rmse_open_loop")
+    headline = (
+        "false_alarm_rate",
+        "miss_rate",
+        "detection_delay",
+        "state_position",
+        "state_momentum",
+        "rmse",
+        "rmse_open_loop",
+    )
 
     @cached_property
     def screen(self) -> Screen:
-        detectors = self.settings.detectors
+        detectors, given = self.settings.detectors, self.settings.screen
         return Screen(
             detectors.count,
-            self.settings.screen.fringes,
+            given.fringes,
             detectors.efficiency,
             detectors.dark_count,
+            given.separation,
+            SlitState(given.position, given.momentum, given.visibility, given.phase),
         )
 
     @cached_property
@@ -157,6 +195,7 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
     def cost(self) -> Cost:
         steps, count = self.settings.steps, self.settings.detectors.count
         seconds = 3e-4 + steps * (2e-8 * count + 8e-9 * self.settings.estimator.horizon)
+        seconds += self.settings.estimator.state * (0.02 + 2e-7 * steps * count)
         return Cost(
             30.0 * steps * count, 0, seconds, 100.0 * steps, 40.0 * steps, "use fewer steps"
         )
@@ -176,7 +215,10 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
             values["hit_position"], values["hit_height"] = screen.hits(
                 rng, truth[0], self.settings.hits
             )
-        return Findings(values, {"detector": screen.positions})
+        warnings = []
+        if self.settings.estimator.state and not screen.separation:
+            warnings.append("with no `screen.separation`, the clicks say nothing of the position")
+        return Findings(values, {"detector": screen.positions}, warnings)
 
     def trial(self, rng: np.random.Generator) -> dict[str, Any]:
         screen, truth, arrives = self.screen, self.truth, self.settings.observer.arrives
@@ -197,7 +239,18 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
             "square": np.mean((visibility - truth)[horizon:] ** 2),
             "pattern_mc": before.mean(axis=0),
             "pattern_observed_mc": after.mean(axis=0),
-        }
+        } | (self._state_errors(before) if self.settings.estimator.state else {})
+
+    def _state_errors(self, clicks: np.ndarray) -> dict[str, float]:
+        """Return each number of the estimated state, and its squared error. NaN if unconverged."""
+        truth, values = self.screen.state, {}
+        state, converged = self.screen.most_probable_state(clicks)
+        nearest_phase = truth.phase + np.angle(np.exp(1j * (state.phase - truth.phase)))
+        for name, value in state._replace(phase=nearest_phase)._asdict().items():
+            if name != "position" or self.screen.separation:
+                values[f"state_{name}"] = value if converged else np.nan
+                values[f"state_{name}_rmse"] = (values[f"state_{name}"] - getattr(truth, name)) ** 2
+        return values
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
@@ -210,7 +263,11 @@ class DoubleSlit(PairedTask[DoubleSlitSettings]):
             "pattern_mc",
             "pattern_observed_mc",
         )
-        return {name: Estimate.mean(moments[name]) for name in plain} | {
+        means = {name: Estimate.mean(moments[name]) for name in plain}
+        for name in (name for name in moments if name.startswith("state_")):
+            mean = Estimate.mean(moments[name])
+            means[name] = mean.root() if name.endswith("_rmse") else mean
+        return means | {
             "detection_delay": Estimate.ratio(
                 moments["delay"], moments["detected"], moments["delay"]
             ),

@@ -73,12 +73,13 @@ class Field(PairedTask[FieldSettings]):
         samples, terms = settings.samples, settings.sensors.size * (given.horizon + 1)
         dense = 5e-4 + 1e-10 * terms**3 if given.method == "mhmap" else 2e-9 * terms**2
         seconds = samples * (dense + given.horizon * (1e-4 + 3e-7 * coarse) + 5e-8 * fine)
-        seconds += 4e-4 * settings.sensors.size
+        covariance_entries = coarse**2 * (given.method == "fast_kalman")
+        seconds += 4e-4 * settings.sensors.size + 1e-7 * samples * covariance_entries
         truth = (settings.field.duration or 0) / (settings.field.dt or 1) * (2e-5 + 1e-7 * fine)
         return Cost(
             memory=4000.0 * (fine + coarse)
             + 24.0 * coarse * terms
-            + 56.0 * terms**2
+            + 56.0 * (terms**2 + covariance_entries)
             + 64.0 * samples * fine,
             exact_seconds=seconds + truth + 2e-5 * fine,
             trial_seconds=seconds,
@@ -109,6 +110,11 @@ class Field(PairedTask[FieldSettings]):
         return self.settings.filter_mesh.interpolation(self.settings.field.mesh.points)
 
     @cached_property
+    def onto_error_points(self) -> csr_array:
+        mesh = self.settings.field.mesh
+        return mesh.interpolation(mesh.even_points(self.settings.error_points or 1))
+
+    @cached_property
     def first_layout(self) -> Layout:
         return self._layout(self._own_stream(0))
 
@@ -131,7 +137,10 @@ class Field(PairedTask[FieldSettings]):
 
     def _mean_square_error(self, track: Track) -> np.ndarray:
         plant, fields, _ = self.truth
-        return plant.mean_square(self._fields(track) - fields)
+        errors = self._fields(track) - fields
+        if self.settings.error_points is None:
+            return plant.mean_square(errors)
+        return ((self.onto_error_points @ errors.T) ** 2).mean(axis=0)
 
     def exact(self, progress: Progress) -> Findings:
         layout, log, given = self.first_layout, self.settings._log, self.settings.estimator

@@ -19,12 +19,19 @@ from noisecli.tasks.estimate.settings.simulated import SimulatedSettings, Simula
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KINDS = {"": "x(t|t)", "_smoothed": "x(t|t+N)", "_open_loop": "the model run without sensors"}
+_KINDS = {
+    "": "x(t|t)",
+    "_smoothed": "x(t|t+N)",
+    "_lagged": "x(t|t+N-1), which the thesis scores",
+    "_open_loop": "the model run without sensors",
+}
 _STATES, _OUTPUTS = ("time", "state"), ("time", "sensor")
 _Z95 = 1.959963984540054
 
 
 class SimulateSettings(SimulatedSettings, ScoredSettings):
+    """An estimator on random trajectories, whose true states are known."""
+
     keep_run: bool = False
     """Also store one run's states, outputs and readings."""
 
@@ -62,6 +69,7 @@ class Simulate(SimulatedTask[SimulateSettings]):
             "truth": Quantity("the true state in one run", _STATES),
             "estimate": Quantity("x(t|t) in that run", _STATES),
             "smoothed": Quantity("x(t|t+N) in that run", _STATES),
+            "lagged": Quantity("x(t|t+N-1) in that run", _STATES),
             "true_output": Quantity("the sensed quantity in that run", _OUTPUTS),
             "output": Quantity("the same according to the estimate", _OUTPUTS),
             "readings": Quantity("the readings of that run", _OUTPUTS),
@@ -100,7 +108,7 @@ class Simulate(SimulatedTask[SimulateSettings]):
     def _outputs(self, states: np.ndarray) -> np.ndarray:
         return self.design.plant.outputs(states, self.inputs)
 
-    def _one_run(self) -> dict[str, np.ndarray]:
+    def _one_run(self) -> dict[str, Any]:
         """Simulate and estimate one more run, to be stored whole."""
         rng = np.random.Generator(np.random.PCG64DXSM(self.settings.seed))
         world_rng, estimator_rng = rng.spawn(2)
@@ -112,7 +120,7 @@ class Simulate(SimulatedTask[SimulateSettings]):
             "true_output": self._outputs(run.states),
             "output": self._outputs(track.estimate),
             "readings": run.readings,
-        } | ({} if track.smoothed is None else {"smoothed": track.smoothed})
+        } | ({} if track.smoothed is None else {"smoothed": track.smoothed, "lagged": track.lagged})
 
     @np.errstate(over="ignore", invalid="ignore")
     def trial(self, rng: np.random.Generator) -> dict[str, Any]:
@@ -127,6 +135,7 @@ class Simulate(SimulatedTask[SimulateSettings]):
         estimates = {
             "": track.estimate,
             "_smoothed": track.smoothed,
+            "_lagged": track.lagged,
             "_open_loop": open_loop.estimate,
         }
         for kind, states in estimates.items():

@@ -1,12 +1,14 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support import assert_sampled, seeds
 
 from noisecli.engines.estimate.double_slit import Screen
+from noisecli.engines.estimate.slit_state import SlitState
 
 
 def probability(clicks, visibility, efficiency, dark):
@@ -54,3 +56,33 @@ def test_error_rates_and_delay_against_enumeration(run):
     assert_sampled(result, "detection_delay", np.arange(12) @ found / sum(found))
     assert_allclose(result["pattern"], free @ patterns, 1e-12)
     assert_sampled(result, "pattern_mc", result["pattern"])
+
+
+def test_the_pattern_is_that_of_the_two_amplitudes():
+    places, amplitudes = np.linspace(-1, 1, 50), np.array([0.8 * np.exp(0.7j), 0.6])
+    waves = [
+        np.sinc(places - 0.1 - side * 0.3) * np.exp(2.5j * np.pi * side * places)
+        for side in (1, -1)
+    ]
+    state = SlitState(position=0.8**2 - 0.6**2, momentum=0.1, visibility=2 * 0.8 * 0.6, phase=0.7)
+    assert state.intensity(places, 5, 0.3) == pytest.approx(np.abs(amplitudes @ waves) ** 2)
+
+
+def test_the_state_at_the_slits_is_recovered_through_imperfect_detectors(run):
+    truth = {"position": 0.4, "momentum": -0.1, "visibility": 0.7, "phase": 2}
+    scenario = {
+        "engine": "estimate",
+        "task": "double_slit",
+        "trials": 30,
+        "steps": 4100,
+        "screen": {"fringes": 4, "separation": 0.5} | truth,
+        "detectors": {"count": 30, "efficiency": 0.8, "dark_count": 0.005},
+        "observer": {"arrives": 4000},
+        "estimator": {"horizon": 50, "state": True},
+    }
+    result = run(scenario)
+    for name, value in truth.items():
+        assert abs(result[f"state_{name}"] - value) < 5 * result[f"state_{name}_se"] < 0.1
+    distant = run(scenario, {"screen.separation": 0}, trials=2)
+    assert "state_position" not in distant
+    assert any("nothing of the position" in text for text in distant.warnings)

@@ -121,6 +121,21 @@ class Mesh:
         weights = np.column_stack([1 - second - third, second, third])
         return np.einsum("kc,kcd->kd", weights, corners)
 
+    def even_points(self, count: int) -> np.ndarray:
+        """Return (count, 2) points of the coarsest square grid that has so many in the region."""
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        pitch = np.sqrt(self.areas.sum() / count)
+        while True:
+            lines = (
+                np.arange(start + pitch / 2, end, pitch)
+                for start, end in zip(low, high, strict=True)
+            )
+            grid = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+            inside = grid[self.distance_outside(grid) < 1e-9 * pitch] if len(grid) else grid
+            if len(inside) >= count:
+                return inside[np.linspace(0, len(inside) - 1, count).round().astype(int)]
+            pitch *= 0.99
+
     def interpolation(self, points: np.ndarray) -> csr_array:
         """Make the (k, V) matrix that takes values at the vertices to those at (k, 2) points.
 

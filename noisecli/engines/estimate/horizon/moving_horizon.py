@@ -153,7 +153,11 @@ class MovingHorizon(Estimator):
         # Sample k leaves the window, and so is final, at the step k + horizon.
         final = rows.oldest[max(self.horizon - before, 0) :]
         smoothed = np.concatenate([final[:-1], self._window.x[: self._length]])
-        track = Track(rows.newest, status, smoothed, rows.std if self._has_std else None)
+        lagged = rows.second[max(self.horizon - 1 - before, 0) :]
+        from_second = self._window.x[max(self._length - self.horizon, 0) : self._length]
+        lagged = np.concatenate([lagged[:-1], from_second])
+        std = rows.std if self._has_std else None
+        track = Track(rows.newest, status, smoothed, std, lagged=lagged)
         if self._forecaster is None:
             return track
         return self._with_verdict(track, self._forecaster.tails(samples, track))
@@ -213,6 +217,7 @@ class MovingHorizon(Estimator):
             np.ascontiguousarray(crossed),
             newest=np.empty((count, n)),
             oldest=np.empty((count, n)),
+            second=np.empty((count, n)),
             std=np.empty((count * self._has_std, n)),
             converged=np.ones(count, bool),
             process_covariance=self._process_covariance,

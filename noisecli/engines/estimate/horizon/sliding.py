@@ -29,6 +29,7 @@ class Rows(NamedTuple):
     crossed: np.ndarray  # (T, sensors) the threshold crossed since the sample before, or NaN
     newest: np.ndarray  # (T, n)
     oldest: np.ndarray
+    second: np.ndarray  # (T, n) the state N − 1 samples before the newest
     std: np.ndarray  # (T or 0, n)
     converged: np.ndarray
     process_covariance: np.ndarray  # (n, n)
@@ -88,8 +89,10 @@ def push(window: Window, work: Work, length: int, arrival: int, rows: Rows, t: i
 def record(window: Window, belief: Belief, length: int, rows: Rows, t: int) -> None:
     """Note the window's newest and oldest states in row t, and the error to expect, if asked."""
     states, newest = window.x.shape[1], length - 1
+    second = 1 if length == len(window.x) else 0
     for j in range(states):
         rows.newest[t, j], rows.oldest[t, j] = window.x[newest, j], window.x[0, j]
+        rows.second[t, j] = window.x[second, j]
     if len(rows.std):
         _update_belief(window, belief, newest, rows.process_covariance)
         for j in range(states):

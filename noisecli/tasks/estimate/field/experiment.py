@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
@@ -12,7 +12,7 @@ from noisecli.engines.estimate.field.diffusion import Diffusion
 from noisecli.engines.estimate.field.mesh import Mesh
 from noisecli.engines.estimate.sensors import Sensors
 from noisecli.probability.distributions import is_fixed
-from noisecli.scenario.fields import Problem, at, for_each, scope_of
+from noisecli.scenario.fields import Integer, Problem, at, for_each, scope_of, within
 from noisecli.tasks.estimate.field.settings import (
     FieldEstimator,
     FieldSection,
@@ -41,6 +41,8 @@ class FieldSettings(ScoredSettings):
     """Where they are, and when they switch."""
     estimator: FieldEstimator
     """The filter and its own, often coarser, model."""
+    error_points: Annotated[Integer, within(1, 1e5)] | None = None
+    """Average the error over this many evenly spread points, rather than over the whole area."""
     data: DataSection | None = None
     """Recorded readings. Without them the field and its readings are simulated."""
     _log: Log | None = PrivateAttr(None)
@@ -105,6 +107,8 @@ class FieldSettings(ScoredSettings):
             raise Problem("a field's thresholds are fixed, under `sensors`", "data", "thresholds")
         if self.data.inputs or self.data.live:
             raise Problem("a field is read from a file, and has no inputs", "data")
+        if self.error_points:
+            raise Problem("recorded readings have no true field; remove this", "error_points")
         if self.trials:
             raise Problem("recorded readings have no trials; remove this, or `data`", "trials")
 
@@ -179,6 +183,7 @@ class Layout:
     def estimator(self, method: str) -> Estimator:
         from noisecli.engines.estimate.baselines import OpenLoop
         from noisecli.engines.estimate.field.filters import FastFilter, FullFilter
+        from noisecli.engines.estimate.field.kalman import FieldKalmanFilter
         from noisecli.engines.estimate.horizon.random_walk_filters import LocalModel
 
         given, plant, sensors = self.settings.estimator, self.plant, self.sensors
@@ -200,13 +205,19 @@ class Layout:
         arrival, process, pseudo = (
             d if c is None else c for c, d in zip(chosen, defaults, strict=True)
         )
-        return FastFilter(
-            self.window,
+        local = LocalModel(given.order, arrival, process)
+        if method == "fast_mhmap":
+            return FastFilter(self.window, sensors, prior, local, pseudo, given.gating)
+        return FieldKalmanFilter(
+            plant,
             sensors,
             prior,
-            LocalModel(given.order, arrival, process),
-            pseudo,
-            given.gating,
+            horizon=given.horizon,
+            arrival_weight=given.arrival_weight,
+            process_weight=given.process_weight,
+            local=local,
+            sensor_weight=pseudo,
+            gating=given.gating,
         )
 
 

@@ -181,8 +181,8 @@ class FieldSensors(Section):
 class FieldEstimator(Section):
     """The filter of a field."""
 
-    method: Literal["mhmap", "fast_mhmap", "open_loop"]
-    """The exact maximum a posteriori filter, its two-stage approximation, or no sensors at all."""
+    method: Literal["mhmap", "fast_mhmap", "fast_kalman", "open_loop"]
+    """The exact filter; two stages that end in a window or in a Kalman filter; or no sensors."""
     mesh: WrittenMesh | None = None
     """The filter's own. By default the field's."""
     dt: Positive | None = None

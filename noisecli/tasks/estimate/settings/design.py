@@ -86,16 +86,23 @@ class Design:
         if given.method == "particle":
             return self.weights | {"particles": given.particles}
         with at("estimator"):
-            given.require("horizon")
+            if given.method != "kalman":
+                given.require("horizon")
             limits = given.limits("state", system), given.limits("disturbance", system)
         noise = None if given.noise_bound is None else self.per_sensor("noise_bound")
-        return self.weights | {
-            "method": given.method,
-            "horizon": given.horizon,
-            "arrival": given.arrival,
-            "sensor_weight": self.per_sensor("sensor_weight"),
-            "bounds": Bounds(*limits, noise),
-        }
+        window = {"method": given.method, "horizon": given.horizon, "arrival": given.arrival}
+        if given.method == "kalman":
+            # Least squares whose arrival weight is carried forward is a square-root Kalman filter.
+            # A switch tells of the sample before it, so the shortest window has two samples.
+            window = {"method": "lsmhe", "horizon": given.horizon or 1, "arrival": "adaptive"}
+        return (
+            self.weights
+            | window
+            | {
+                "sensor_weight": self.per_sensor("sensor_weight"),
+                "bounds": Bounds(*limits, noise),
+            }
+        )
 
     def check_plant(self, samples: int) -> None:
         """That the plant and the sensors can be made, and are defined at every sample."""

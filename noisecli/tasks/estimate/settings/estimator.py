@@ -91,9 +91,9 @@ class Inequalities(Section):
 class EstimatorSection(Section):
     """How the state is estimated."""
 
-    method: Literal["lsmhe", "pwmhe", "mhmap", "particle", "open_loop"] | None = None
-    """A moving-horizon estimator (least squares, piecewise, or maximum a posteriori), a particle
-    filter, or the model alone.
+    method: Literal["lsmhe", "pwmhe", "mhmap", "kalman", "particle", "open_loop"] | None = None
+    """A moving-horizon estimator (least squares, piecewise, or maximum a posteriori), a Kalman
+    filter of the switching instants, a particle filter, or the model alone.
     """
     horizon: Horizon | None = None
     """The window holds this many steps, so one more sample."""
@@ -106,7 +106,7 @@ class EstimatorSection(Section):
     process_weight: ProcessWeight | None = None
     """The precision of what each step adds to the model's state; inf for a state without noise."""
     sensor_weight: Rates = default("1")
-    """For lsmhe and pwmhe."""
+    """For lsmhe, pwmhe and kalman: the weight R of a reading, for all sensors or for each."""
     particles: Annotated[Integer, within(2, 1e8)] = default("1000")
     """For `particle`: their number."""
     state_bounds: Box | None = None
@@ -123,7 +123,7 @@ class EstimatorSection(Section):
     def require(self, *names: str) -> None:
         for name in names:
             if getattr(self, name) is None:
-                choices = "; choose from lsmhe, pwmhe, mhmap, particle, open_loop"
+                choices = "; choose from lsmhe, pwmhe, mhmap, kalman, particle, open_loop"
                 raise Problem(f"this key is required{choices * (name == 'method')}", name)
 
     def weight(self, name: str, system: SystemSection) -> np.ndarray:
