@@ -23,6 +23,11 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Writes the reference and the gallery from the code, and builds the site in build/site.
+docs: .venv/.installed-docs
+	$(BIN)/python -m manual
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs build/site
+
 # ONLY="zeno growth" picks the rows with those words. All take about an hour.
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)

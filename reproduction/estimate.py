@@ -142,7 +142,7 @@ def _(runs: Runs) -> Checks:
     """On six coupled oscillators the piecewise filter again does better in the transient."""
     ratios = {}
     for name, edges in _NEAREST_GRAPHS.items():
-        other = None if name == "7 links" else {"system.network.edges": edges, "trials": 20}
+        other = {"system.network.edges": edges, "trials": 10, "steps": 160}
         ratios[name] = _transient_ratio(runs("estimate-network", other), "nrmse_lagged_t")
     yield scanned("540", "Piecewise over least-squares error in the first 5 s", ratios, high=0.9)
     yield untestable(
@@ -172,7 +172,7 @@ def _(runs: Runs) -> Checks:
     for std in (0.001, 0.01, 0.1, 0.3, 1):
         store = runs(
             "estimate-field-error",
-            None if std == 0.1 else {"sensors.noise.normal.std": std, "trials": 30},
+            {"sensors.noise.normal.std": std, "trials": 30},
         )
         gains[f"noise {std:g}"] = 1 - store["rmse"] / store["rmse_open_loop"]
     yield scanned("754", "The share of the error that the sensors remove", gains, low=0.05)

@@ -1,7 +1,7 @@
 """Noise-assisted transport. The sweeps start with the sign: constructive, then destructive.
 
-The thesis says only that its couplings lie between 0.2 and 0.5. So each claim is judged on a grid
-of the couplings along the diamond's two paths.
+The thesis says only that its couplings lie between 0.2 and 0.5. So each claim is judged on 28
+choices of g01, g02, g13 and g23: those that are equal along each path, or equal at each end.
 """
 
 from collections.abc import Callable
@@ -14,10 +14,11 @@ from reproduction.checks import Check, below, scanned, untestable
 from reproduction.claim import Chapter, Checks, Runs
 
 claims = Chapter()
-_COUPLINGS = (0.2, 0.3, 0.4, 0.5)
+_PAIRS = list(product((0.2, 0.3, 0.4, 0.5), repeat=2))
+_COUPLINGS = sorted({(a, b, a, b) for a, b in _PAIRS} | {(a, a, b, b) for a, b in _PAIRS})
 _COARSE = {
     "transport-energy": {"times": {"linspace": [0, 100, 11]}},
-    "transport-dephasing": {"sweep.gamma": {"linspace": [0, 3, 16]}},
+    "transport-dephasing": {"sweep.gamma": [0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 3]},
     "transport-detuning": {"sweep.detuning": {"linspace": [0, 4, 17]}},
 }
 _FAULTS = {
@@ -29,13 +30,13 @@ _LABORATORY = "We do not have the laboratory's data, so only the theory is judge
 
 
 class _Grid:
-    """A scenario's results for every pair of couplings."""
+    """A scenario's results for every choice of couplings."""
 
     def __init__(self, runs: Runs, name: str, result: str) -> None:
-        self.stores = {
-            f"{upper} and {lower}": runs(name, {"upper": upper, "lower": lower} | _COARSE[name])
-            for upper, lower in product(_COUPLINGS, repeat=2)
-        }
+        self.stores = {}
+        for couplings in _COUPLINGS:
+            named = dict(zip(("g01", "g02", "g13", "g23"), couplings, strict=True))
+            self.stores[", ".join(map(str, couplings))] = runs(name, named | _COARSE[name])
         self._result = result
 
     def positive(self, lines: str, what: str, measure: Callable[[np.ndarray], float]) -> Check:

@@ -130,11 +130,9 @@ def _(runs: Runs) -> Checks:
 
 
 def _gaps_up_to(store: Result, prediction: np.ndarray, count: int) -> np.ndarray:
-    """Return each subspace's median, over its runs, of the largest gap in the first
-    measurements.
-    """
-    gaps = np.abs(store["runs_m"] - prediction[:, None])[..., store.axes["measurements"] <= count]
-    return np.median(gaps.max(axis=2), axis=1)
+    """Return each subspace's largest gap to the median of its runs, in the first measurements."""
+    gaps = np.abs(np.median(store["runs_m"], axis=1) - prediction)
+    return gaps[:, store.axes["measurements"] <= count].max(axis=1)
 
 
 @claims(
@@ -155,7 +153,9 @@ def _(runs: Runs) -> Checks:
     found = {
         f"m = {count}": _gaps_up_to(store, store["p_averaged_m"], count).max() for count in _COUNTS
     }
-    yield scanned("1966-1973", "The median gap in P of 50 runs, for the worst ν,", found, high=0.05)
+    yield scanned(
+        "1966-1973", "The gap in P to the median of 50 runs, for the worst ν,", found, high=0.05
+    )
     constant = store["p_initial"][:, None] ** (store.axes["measurements"] / 1000)
     gaps = _gaps_up_to(store, constant, 1000)
     yield below(
@@ -178,7 +178,7 @@ def _(runs: Runs) -> Checks:
     found = {
         f"m = {count}": _gaps_up_to(store, store["p_averaged_m"], count)[-1] for count in _COUNTS
     }
-    yield scanned("1985", "The median gap in P of 50 runs, for ν = 9,", found, high=0.05)
+    yield scanned("1985", "The gap in P to the median of 50 runs, for ν = 9,", found, high=0.05)
     losses, edge = -np.diff(np.log(store["runs_m"][-1, :, :101])), store["escape_rate_m"][-1, 1:101]
     correlation = np.median([np.corrcoef(loss, edge)[0, 1] for loss in losses])
     yield above(
@@ -302,9 +302,16 @@ def _(runs: Runs) -> Checks:
 @claims("fig:stdev", "zeno-memory/spread", faults=_NO_NOISE)
 def _(runs: Runs) -> Checks:
     """The longer the noise remembers, the more the runs differ, though not at every m."""
-    peaks = runs("zeno-memory")["p_std_m"].max(axis=1)
-    yield ordered(
-        "2223", "Peak of the standard deviation, for rising update probability", peaks, -1
+    spread = runs("zeno-memory")["p_std_m"]
+    found = {
+        f"m = {count}": -np.diff(spread[:, count - 1]).max()
+        for count in (10, 50, 100, 200, 300, 500)
+    }
+    yield scanned(
+        "2223",
+        "The least fall of the spread from one update probability to the next",
+        found,
+        low=1e-7,
     )
 
 

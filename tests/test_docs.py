@@ -1,3 +1,5 @@
+"""The manual is true: its commands and snippets run, and its generated pages are current."""
+
 import os
 import re
 import subprocess
@@ -5,22 +7,27 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 from support import CONFIGS, ROOT
 
-from noisecli import tasks
-from noisecli.scenario.schema import json_schema
+from manual import gallery, reference
 
-TASKS = [(engine, task) for engine in tasks.ENGINES for task in tasks.about(engine).TASKS]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+WRITTEN = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*WRITTEN, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*/*.md"))]
 
 
-def shell(line):
-    done = subprocess.run(line, shell=True, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, (line, done.stderr)
+def blocks(page):
+    return re.findall(r"```(sh|console|python|yaml|csv)\n(.*?)```", page.read_text("utf-8"), re.S)
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def shell(script):
+    command = ["bash", "-e", "-o", "pipefail", "-c", script]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, (script, done.stderr)
     return done.stdout
 
 
@@ -43,30 +50,25 @@ def newcomer(tmp_path, monkeypatch):
     return f"make -o .venv/.installed BIN={installed}"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in WRITTEN if blocks(page)], ids=name_of)
 def test_following_the_page(newcomer, capsys, page):
-    text = (ROOT / page).read_text("utf-8")
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+    """A block of YAML or CSV names its file in its first line."""
+    variables = {}
+    for language, block in blocks(page):
         if language == "console":
             for entry in block.split("$ ")[1:]:
                 command, *shown = entry.splitlines()
                 assert without_samples(shell(command).splitlines()) == without_samples(shown)
         elif language == "sh":
-            for line in block.replace("make test\n", "").splitlines():
-                shell(re.sub("^make", newcomer, line))
+            shell(re.sub("(?m)^make", newcomer, block.replace("make test\n", "")))
         elif language == "python":
-            exec(block, {})
+            exec(block, variables)
             assert capsys.readouterr().out
         else:
-            with Path(block.partition("\n")[0].split()[-1]).open("a", encoding="utf-8") as file:
+            name = re.match(r"# .*?(\S+\.(yaml|csv))\n", block)[1]
+            with Path(name).open("a", encoding="utf-8") as file:
                 file.write(block)
-    assert list(Path("results").glob("*.p[nd][gf]"))
-
-
-def test_the_figures_page(cli, write):
-    scenario = (CONFIGS / "zeno-table.yaml").read_text("utf-8")
-    cli("run", write(scenario + blocks("docs/figures.md", "yaml")[0]), "--plot")
-    assert sorted(path.name for path in Path("results").glob("*.png")) == ["s-gap.png", "s.png"]
 
 
 @pytest.mark.slow
@@ -78,30 +80,33 @@ def test_make_builds_a_figure_once_and_again_after_an_edit(newcomer):
     assert re.findall(r"noisecli run (\S+)", again) == ["configs/thesis/heat-slope.yaml"]
 
 
-@pytest.mark.parametrize("page", ["docs/python.md", "docs/store.md"])
-def test_the_python_examples_run(cli, capsys, page):
-    cli("zeno", CONFIGS / "zeno-table.yaml")
-    for code in blocks(page, "python"):
-        exec(code, {})
-        assert capsys.readouterr().out
+def test_the_shell_completes_commands_and_options(newcomer):
+    ask = "COMP_WORDS='noisecli {}' COMP_CWORD={} _NOISECLI_COMPLETE=bash_complete noisecli"
+    assert shell(ask.format("tra", 1)).split() == ["plain,transport"]
+    assert shell(ask.format("fit --sa", 2)).split() == ["plain,--save"]
+    assert shell(ask.format("examples fit-q", 2)).split() == ["plain,fit-qubit"]
+    assert shell(ask.format("zeno a", 2)).split() == ["file,a"]
 
 
-@pytest.mark.parametrize(("engine", "task"), TASKS)
-def test_every_key_and_result_is_in_the_manual(engine, task):
-    kind = tasks.task_class(engine, task)
-    pages = engine, "scenario", "data-files", "figures"
-    text = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
-    definitions = json_schema({(engine, task): kind.model})["$defs"]
-    keys = {key for definition in definitions.values() for key in definition["properties"]}
-    axes = {axis for quantity in kind.quantities.values() for axis in quantity.axes}
-    results = {
-        re.sub("_(clean|smoothed|open_loop)", "", name) for name in set(kind.quantities) - axes
-    }
-    assert not (keys | results) - words
+def test_the_reference_is_current():
+    written = {page.name: page.read_text("utf-8") for page in (ROOT / "docs/reference").iterdir()}
+    assert written == reference.pages(), "run `make docs`"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("scenario", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
+def test_the_gallery_has_every_example_as_it_is(scenario):
+    question, text = gallery.split_question(scenario)
+    page = (ROOT / "docs/gallery" / f"{scenario.stem.partition('-')[0]}.md").read_text("utf-8")
+    assert question.endswith("?")
+    assert question in page and text in page, "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]*)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_citation_credits_the_thesis():
+    [thesis] = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["references"]
+    assert thesis["title"] in (ROOT / "README.md").read_text("utf-8")

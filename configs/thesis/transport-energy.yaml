@@ -4,7 +4,7 @@ title: Energy transferred through the diamond
 engine: transport
 task: dynamics
 times: {geomspace: [0.05, 100, 150]}
-params: {sign: 1, detuning: 0, gamma: 0, upper: 0.3, lower: 0.5}
+params: {sign: 1, detuning: 0, gamma: 0, g01: 0.3, g02: 0.3, g13: 0.5, g23: 0.5}
 sweep:
   sign: [1, -1]
   gamma: [0, 2]
@@ -15,7 +15,7 @@ network:
     graph:
       sites: 4
       energies: [0, 0, detuning, 0]
-      couplings: [[0, 1, sign * upper], [0, 2, lower], [1, 3, upper], [2, 3, lower]]
+      couplings: [[0, 1, sign * g01], [0, 2, g02], [1, 3, g13], [2, 3, g23]]
   dephasing: [0, 0, 2 * gamma, 0]
 source: {site: 0, rate: 0.5, occupation: 0.1}
 sink: {site: 3, rate: 1}

@@ -17,7 +17,7 @@ def _store(name: str) -> Path:
 
 
 @click.command()
-@click.argument("store")
+@click.argument("store", type=click.Path(readable=False))
 def status(store: str) -> None:
     """Say which batches of a run are finished and which are missing.
 
@@ -43,7 +43,7 @@ def status(store: str) -> None:
 
 
 @click.command()
-@click.argument("store")
+@click.argument("store", type=click.Path(readable=False))
 @click.option("--partial", is_flag=True, help="Accept missing batches, and mark the store so.")
 @options.summary_options
 @options.expect_option
@@ -75,7 +75,7 @@ def merge(
 
 
 @click.command()
-@click.argument("scenario")
+@click.argument("scenario", type=click.Path(readable=False))
 @options.output_option
 @options.override_options
 @click.option(

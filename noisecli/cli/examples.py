@@ -9,8 +9,12 @@ import click
 from noisecli.errors import InputError, suggest
 
 
+def _completions(context: click.Context, argument: click.Parameter, typed: str) -> list[str]:
+    return sorted(path.stem for path in _folder().glob("*.yaml") if path.stem.startswith(typed))
+
+
 @click.command()
-@click.argument("names", metavar="[NAME]...", nargs=-1)
+@click.argument("names", metavar="[NAME]...", nargs=-1, shell_complete=_completions)
 def examples(names: Sequence[str]) -> None:
     """List the bundled scenarios, or copy some here with their data.
 

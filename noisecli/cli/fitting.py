@@ -9,7 +9,7 @@ from noisecli.cli import options
 
 
 @click.command()
-@click.argument("scenario")
+@click.argument("scenario", type=click.Path(readable=False))
 @options.output_option
 @options.set_option
 @options.seed_option

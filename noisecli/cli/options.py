@@ -57,7 +57,11 @@ override_options = _all_of(
     ),
 )
 output_option = click.option(
-    "-o", "--output", metavar="FILE", help="The store. Default: results/NAME.h5."
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=click.Path(readable=False),
+    help="The HDF5 file for the results. By default it goes into results/.",
 )
 # Submitted jobs carry their plan's fingerprint, since the scenario may change while they wait.
 expect_option = click.option("--expect", hidden=True)

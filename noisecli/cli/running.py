@@ -30,7 +30,7 @@ def engine_command(engine: str) -> click.Command:
     text = _HELP.format(summary=about.__doc__, engine=engine, tasks=names, example=about.EXAMPLE)
 
     @click.command(engine, help=text, short_help=about.__doc__)
-    @click.argument("scenario")
+    @click.argument("scenario", type=click.Path(readable=False))
     @run_options
     def command(scenario: str, **options: Any) -> None:
         _run([scenario], engine, **options)
@@ -39,7 +39,9 @@ def engine_command(engine: str) -> click.Command:
 
 
 @click.command()
-@click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
+@click.argument(
+    "scenarios", metavar="SCENARIO...", nargs=-1, required=True, type=click.Path(readable=False)
+)
 @run_options
 def run(scenarios: Sequence[str], **options: Any) -> None:
     """Run scenarios, each with the engine that it names.

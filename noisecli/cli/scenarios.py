@@ -12,7 +12,9 @@ from noisecli.errors import InputError, size_in_words
 
 
 @click.command()
-@click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
+@click.argument(
+    "scenarios", metavar="SCENARIO...", nargs=-1, required=True, type=click.Path(readable=False)
+)
 @override_options
 def check(scenarios: Sequence[str], assignments: Sequence[str], **shortcuts: str | None) -> None:
     """Validate scenarios, say how much work they are, and show how their files were read.

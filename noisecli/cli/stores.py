@@ -12,7 +12,7 @@ from noisecli.errors import InputError, suggest
 
 
 @click.command()
-@click.argument("store")
+@click.argument("store", type=click.Path(readable=False))
 @format_option
 @click.option("--scenario", is_flag=True, help="Print the YAML that made the store instead.")
 def show(store: str, form: str, scenario: bool) -> None:
@@ -39,7 +39,7 @@ def show(store: str, form: str, scenario: bool) -> None:
 
 
 @click.command()
-@click.argument("store")
+@click.argument("store", type=click.Path(readable=False))
 @click.option("-o", "--output", metavar="FILE", help="The figure. Default: beside the store.")
 @click.option(
     "--format",
@@ -80,7 +80,7 @@ def plot(store: str, output: str | None, name: str | None, forms: tuple[str, ...
 
 
 @click.command()
-@click.argument("store")
+@click.argument("store", type=click.Path(readable=False))
 @click.argument("names", metavar="[NAME]...", nargs=-1)
 def export(store: str, names: tuple[str, ...]) -> None:
     """Print array results, such as estimates, as CSV.

@@ -13,12 +13,17 @@ def centred(matrix: np.ndarray, origin: float | None = None) -> np.ndarray:
     """Less `origin` on the diagonal; by default the median entry, which subtracts exactly."""
     if origin is None:
         origin = np.sort(matrix.diagonal().real)[(len(matrix) - 1) // 2]
-    return matrix - origin * np.eye(len(matrix))
+    shifted = matrix.astype(np.result_type(matrix, float), order="C")
+    shifted.flat[:: len(matrix) + 1] -= origin
+    return shifted
 
 
 def blocks_of(matrix: np.ndarray) -> list[np.ndarray]:
     """The sets of basis states that the matrix connects."""
-    linked, free, blocks = matrix != 0, np.ones(len(matrix), bool), []
+    linked = matrix != 0
+    if linked[0, 1:].all():
+        return [np.arange(len(matrix))]
+    free, blocks = np.ones(len(matrix), bool), []
     while free.any():
         members = new = np.arange(len(matrix)) == free.argmax()
         while (new := linked[new].any(axis=0) & ~members).any():
@@ -49,7 +54,7 @@ class Spectrum:
         values, widths, sizes = np.zeros((3, size))
         vectors = np.zeros((size, size), complex)
         for block in blocks_of(matrix):
-            part = np.ix_(block, block)
+            part = block[:, None], block
             inner = centred(shifted[part])
             offsets, vectors[part] = np.linalg.eigh(real_if_possible(inner))
             values[block] = offsets + (shifted[part] - inner)[0, 0].real
@@ -57,7 +62,8 @@ class Spectrum:
         order = np.argsort(values, kind="stable")
         values, widths = values[order], widths[order]
         rounding = 1e-13 * widths * max(1, size / 32) + 4 * _EPSILON * sizes[order]
-        level_of = np.r_[0, np.cumsum(np.diff(values) > np.maximum(rounding[1:], rounding[:-1]))]
+        is_apart = values[1:] - values[:-1] > np.maximum(rounding[1:], rounding[:-1])
+        level_of = np.concatenate([[0], is_apart.cumsum()])
         levels = np.bincount(level_of, values) / np.bincount(level_of)
         blur = 2 * _EPSILON * widths + np.abs(values - levels[level_of])
         return cls(levels, level_of, vectors[:, order], blur)

@@ -21,11 +21,15 @@ class Validated:
 def validate_once(key: str, written: Any, validate: Callable[[Any], Any], scope: Scope) -> Any:
     """Return the value from the last point if nothing behind it has changed, or else a new one.
 
-    An edit copies only what leads to the key that it changes. So the same object means the same
-    text. Site names pass from one section to the next, so a scenario with any is never reused.
+    An edit copies only what leads to the key that it changes, so mostly the very same object comes
+    again. Site names pass from one section to the next, so a scenario with any is never reused.
     """
     last = scope.validated.get(key)
-    if last and last.written is written and last.params == _params(scope, set(last.params)):
+    if (
+        last
+        and (last.written is written or repr(last.written) == repr(written))
+        and last.params == _params(scope, set(last.params))
+    ):
         scope.used |= set(last.params)
         scope.warnings += last.warnings
         return last.value

@@ -24,8 +24,10 @@ ITANO = CONFIGS / "zeno-itano.yaml"
 def test_every_example_runs_fits_the_terminal_and_draws(cli, name):
     assert name in cli("examples").stdout
     cli("examples", name)
-    trials = 0 if name == "transport-fmo" else 2  # There a single run has a million jumps.
-    done = cli(name.partition("-")[0], f"{name}.yaml", "--trials", trials, "--plot", "--workers", 1)
+    # One run through the FMO complex has a million jumps, and a bath has no runs.
+    trials = 0 if name.startswith(("transport-fmo", "transport-warm")) else 2
+    effort = ["--set", "fit.starts=2"] if name.startswith("fit") else ["--trials", trials]
+    done = cli(name.partition("-")[0], f"{name}.yaml", *effort, "--plot", "--workers", 1)
     assert max(map(len, done.stdout.splitlines())) <= 100
     assert Path(f"results/{name}.png").read_bytes().startswith(b"\x89PNG")
 

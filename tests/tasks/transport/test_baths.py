@@ -95,9 +95,9 @@ def test_the_efficiency_is_where_the_dynamics_end(run, method):
 def test_redfield_against_qutip(run, method, cutoff):
     hamiltonian = random_hermitian(np.random.default_rng(0), 4).real
 
-    def power(frequency):
-        occupation_term = frequency / -np.expm1(-frequency / 2) if frequency else 2
-        return 4 * 0.2 * 1.5 * occupation_term / (frequency**2 + 1.5**2)
+    def power(w):  # QuTiP knows a spectrum by this argument's name.
+        occupation_term = w / -np.expm1(-w / 2) if w else 2
+        return 4 * 0.2 * 1.5 * occupation_term / (w**2 + 1.5**2)
 
     couplings = [(qutip.fock_dm(4, site), power) for site in range(4)]
     tensor = qutip.bloch_redfield_tensor(
