@@ -33,6 +33,7 @@ figures:
     y: [{of: rmse, label: MH-MAP}, {of: rmse_open_loop, label: no sensors, style: dashed}]
     x_label: variance of the sensor noise (g²/m⁴)
     x_scale: log
+    y_scale: log
     panels: power
     names: {power: [P and Q as precisions, P and Q as covariances]}
     y_label: RMSE of the concentration (g/m²)

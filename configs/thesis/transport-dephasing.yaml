@@ -25,7 +25,8 @@ figures:
     at: {sign: 1}
     x: gamma
     y: transmission_relative
-    series: detuning
+    panels: detuning
+    columns: 3
     names: {gamma: γ₂, detuning: ω₂}
     x_label: dephasing γ₂ (inverse time)
     y_label: transmission / that without noise
@@ -35,7 +36,8 @@ figures:
     at: {sign: -1}
     x: gamma
     y: transmission_relative
-    series: detuning
+    panels: detuning
+    columns: 3
     names: {gamma: γ₂, detuning: ω₂}
     x_label: dephasing γ₂ (inverse time)
     y_label: transmission / that without noise

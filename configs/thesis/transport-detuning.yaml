@@ -25,7 +25,7 @@ figures:
     at: {sign: 1}
     x: detuning
     y: transmission_relative
-    series: gamma
+    panels: gamma
     names: {gamma: γ₂, detuning: ω₂}
     x_label: detuning ω₂ (inverse time)
     y_label: transmission / that without noise
@@ -35,7 +35,7 @@ figures:
     at: {sign: -1}
     x: detuning
     y: transmission_relative
-    series: gamma
+    panels: gamma
     names: {gamma: γ₂, detuning: ω₂}
     x_label: detuning ω₂ (inverse time)
     y_label: transmission / that without noise

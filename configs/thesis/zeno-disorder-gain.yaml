@@ -13,6 +13,9 @@ measurement:
   interval: {discrete: {values: [10 us, (24 - 10 * p1) / (1 - p1) us], probabilities: [p1, 1 - p1]}}
 figures:
   - x: p1
-    y: [{of: log_p_typical, label: random intervals}, {of: log_p_even, label: even intervals, style: dashed}]
     x_label: probability p₁ of the interval of 10 µs
-    y_label: ln of the most probable survival
+    panels:
+      - y: [{of: p_typical, label: random intervals}, {of: p_even, label: even intervals, style: dashed}]
+        y_label: most probable survival
+      - y: [{of: log_p_typical, label: random intervals}, {of: log_p_even, label: even intervals, style: dashed}]
+        y_label: its logarithm

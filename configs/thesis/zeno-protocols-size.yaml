@@ -22,6 +22,6 @@ figures:
   - x: size
     x_label: sites ν in the subspace
     panels:
-      - {y: 1 - fidelity_mc, y_label: 1 − fidelity, y_scale: log, y_limits: [1e-5, 1]}
+      - {y: fidelity_mc, y_label: fidelity}
       - {y: p_mean, y_label: probability in the subspace}
     names: {protocol.kind: [projective, pulsed, continuous]}
