@@ -32,7 +32,7 @@ docs: .venv/.installed-docs
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# How often each statistical verdict is wrong. It takes about ten minutes.
+# How often each statistical verdict is wrong. It takes about an hour.
 verdicts: .venv/.installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/verdicts.py
 

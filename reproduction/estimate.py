@@ -47,8 +47,9 @@ def _(runs: Runs) -> Checks:
     "estimate-tanks/error",
     faults=DEAD_SENSOR
     | {
-        "a sensor that reads the wrong way round": {
-            "sensors.noise": {"normal": {"mean": -0.5, "std": 0.01}}
+        "a sensor that is mostly noise": {
+            "sensors.noise": {"normal": {"std": 5}},
+            "sensors.thresholds": [3],
         }
     },
 )

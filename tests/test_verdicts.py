@@ -49,7 +49,7 @@ def test_the_other_process_is_noticed(name):
 
 @pytest.mark.parametrize("name", fit_cases.CASES)
 def test_the_limits_of_a_fit_cover_the_truth(name):
-    *covered, rejected = verdicts.fit_rates(fit_cases.CASES[name], 100)
+    *covered, rejected = verdicts.fit_rates(fit_cases.CASES[name], 100, from_truth=True)
     assert 1 - min(covered) <= at_most(0.05, 100)
     assert rejected <= at_most(0.01, 100)
 

@@ -241,13 +241,17 @@ def false_twin_warnings(runs, trials):
     return np.mean([any("disagrees" in text for text in result.warnings) for result in results])
 
 
-def fit_rates(case, sets):
-    """The shares of data sets whose limits cover each parameter, and whose model is rejected."""
+def fit_rates(case, sets, from_truth=False):
+    """The shares of data sets whose limits cover each parameter, and whose model is rejected.
+
+    `from_truth` makes one descent from the true values, which tests the limits without the search.
+    """
     rng, outcomes = np.random.default_rng(0), []
     for _ in range(sets):
         scenario, truth = case(rng)
+        search = truth | {"fit.starts": 1} if from_truth else {"fit.starts": 3}
         with warnings.catch_warnings(action="ignore", category=noisecli.NoisecliWarning):
-            result = noisecli.fit(scenario, overrides={"fit.starts": 3})
+            result = noisecli.fit(scenario, overrides=search)
         covered = [result[f"{name}_low"] <= truth[name] <= result[f"{name}_high"] for name in truth]
         outcomes.append([*covered, any("does not fit" in text for text in result.warnings)])
     return np.mean(outcomes, axis=0)

@@ -40,6 +40,7 @@ def positive_definite(matrix: np.ndarray) -> np.ndarray:
 
 
 def density_matrix(matrix: np.ndarray) -> np.ndarray:
+    """Check that a matrix is a state, and remove the rounding from its trace."""
     matrix = hermitian(np.asarray(matrix, complex))
     trace = matrix.trace().real
     if abs(trace - 1) > TOLERANCE:

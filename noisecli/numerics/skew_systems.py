@@ -54,6 +54,7 @@ def _solve_all(
     factors: np.ndarray,
     results: np.ndarray,
 ) -> None:
+    """Fill in `solve_twice`'s five results, for each group of eight systems."""
     for group in range(len(packs)):
         entries, result = packs[group], results[group]
         _factorise(pattern, entries, factors)

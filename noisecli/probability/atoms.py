@@ -53,6 +53,10 @@ class Atoms:
 
 
 def _edges(law: Continuous, reach: float, period: float, fineness: int) -> np.ndarray:
+    """Return the edges of cells that cover the distribution.
+
+    They resolve each `period` within a span `reach` about the median, and widen beyond it.
+    """
     marks = np.r_[0, law.landmarks()[law.landmarks() < law.width], law.width]
     beyond = np.array([law.mass_beyond(mark) for mark in marks])
     start = np.clip(np.interp(-0.5, -beyond, marks) - reach / 2, 0, law.width - reach)
@@ -71,6 +75,10 @@ def _edges(law: Continuous, reach: float, period: float, fineness: int) -> np.nd
 def _minima(
     function: Callable[[np.ndarray], np.ndarray], grid: np.ndarray, law: Continuous, fineness: int
 ) -> np.ndarray:
+    """Return the places of the function's dips below −1, the most probable first.
+
+    Each is found on the grid, and then narrowed down by ternary search.
+    """
     values = function(grid)
     inner = np.flatnonzero(
         (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]) & (values[1:-1] < -1)

@@ -135,6 +135,7 @@ class Normal(Continuous):
         return np.maximum(self.mean + self.std * standard, self.low)
 
     def phase_change(self, frequency: np.ndarray) -> np.ndarray:
+        """Return E[exp(−iωτ)] − 1 at each frequency ω."""
         x = frequency * self.std
         if self._cut < -9:
             return np.expm1(-1j * frequency * self.mean - x**2 / 2)

@@ -58,4 +58,4 @@ def draw_stems(axes: "Axes", result: Result, stems: Stems, label: str) -> None:
     axes.set(xlabel=label, ylabel="probability")
     axes.set_title(series_labels(result, list(result.sweep))[-1], fontsize=9)
     if len(present) > 1:
-        axes.legend()
+        axes.legend(frameon=True, framealpha=0.9)

@@ -41,6 +41,7 @@ class Selector:
             return Values(self._spread(numbers.astype(float), (name,)), None, {name})
         if name not in self.result:
             return None
+        # A result that shares its name with a swept key is listed in `dims` under another.
         axes = self.result.dims[stored_name(name, self.result.sweep)]
         error = (
             self._spread(self.result[f"{name}_se"], axes) if f"{name}_se" in self.result else None

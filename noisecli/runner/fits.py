@@ -1,5 +1,6 @@
 """Running `noisecli fit`: its plan, its workers and its store."""
 
+import sys
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
@@ -38,6 +39,7 @@ from noisecli.tasks.fit.problem import FitProblem, fit_problem
 _WORTH_A_WORKER = 6.0
 """Seconds of work. A worker takes about two to start."""
 _EVALUATIONS_PER_START = 100
+_LONG_FIT = 120.0
 
 
 @dataclass(frozen=True)
@@ -152,11 +154,15 @@ class _Workers:
             self._pool.close()
 
 
-def _worthwhile_workers(problem: FitProblem) -> int:
+def _predicted_seconds(problem: FitProblem) -> float:
+    """Judge a whole fit's processor time from one evaluation of the model."""
     before = time.perf_counter()
     problem.misfit.residuals(problem.misfit.box.values(problem.start))
     evaluations = _EVALUATIONS_PER_START * (problem.section.starts + 2 * problem.misfit.box.size)
-    seconds = evaluations * (time.perf_counter() - before)
+    return evaluations * (time.perf_counter() - before)
+
+
+def _worthwhile_workers(problem: FitProblem, seconds: float) -> int:
     return max(min(machine.cores(), int(seconds / _WORTH_A_WORKER), problem.section.starts), 1)
 
 
@@ -175,7 +181,15 @@ def fit_in_memory(plan: FitPlan, workers: int | None, label: str, quiet: bool) -
     """Do every fit of the plan. The number of workers changes no bit of the result."""
     clock = Clock()
     with one_blas_thread(), closing(Meter(label, len(plan.problems), quiet)) as meter:
-        count = workers or _worthwhile_workers(plan.problems[0])
+        seconds = _predicted_seconds(plan.problems[0])
+        count = workers or _worthwhile_workers(plan.problems[0], seconds)
+        if seconds / count > _LONG_FIT and not quiet:
+            print(
+                f"this model is slow, so a fit may take {seconds / count / 60:.0f} minutes; "
+                f"fewer rows, "
+                "more --workers or `--set fit.starts=1` make it quicker",
+                file=sys.stderr,
+            )
         findings = [_solve(problem, count, meter) for problem in plan.problems]
     result = stack(plan.scenario, plan.quantities, findings)
     scores = (

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from noisecli.scenario.expressions import parse
-from noisecli.scenario.fields import NUMBER, ReadBy, Scope
+from noisecli.scenario.fields import NUMBER, ReadBy, Scope, describe
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class Function:
 
     @classmethod
     def read(cls, scope: Scope, raw: Any) -> Self:
+        if not isinstance(raw, str):
+            raise ValueError(f"expected a number or a formula, found {describe(raw)}")
         scope.expression(raw)
         return cls(raw, scope.params)
 

@@ -32,7 +32,7 @@ class JumpTerm(Section):
     """A way to decay or dephase: rate · D[L], where D[L]ρ = LρL† − ½{L†L, ρ}."""
 
     operator: Operator
-    """L"""
+    """The jump operator L."""
     rate: Rate = default("1")
     """Multiplies the dissipator."""
     occupation: NonNegative | None = None

@@ -160,6 +160,8 @@ class Scenario:
             settings = self._validated(written, scope)
         except ValidationError as error:
             faults = [explain(detail, written) for detail in error.errors()[:MAX_ERRORS_SHOWN]]
+            # A file that cannot be read gives no site names, so other faults may only follow.
+            faults = [fault for fault in faults if fault[0][-1:] == ("file",)] or faults
             lines = [
                 str(self._locate(key, message + (where if varies else ""), edits))
                 for key, message, varies in faults

@@ -57,7 +57,7 @@ class Process(TwoPointMeasurement):
         reversed_transitions = self.transitions
         if not self.unital:
             size = len(self.start.weights)
-            fixed_point, error = self.channel.fixed_point(size)
+            fixed_point, error = self.channel.fixed_point(size, self.drift)
             values, vectors = np.linalg.eigh(fixed_point)
             if not values[0] > (1e-9 + 1e6 * error) * values[-1]:
                 return None

@@ -66,6 +66,7 @@ class ParticleFilter(Estimator):
 
     @np.errstate(over="ignore", invalid="ignore")
     def _take(self, samples: Samples) -> Track:
+        """Weigh, resample and move the particles for each sample."""
         count, size = len(samples.times), len(self._particles)
         mean, std = np.empty((2, count, self.plant.states))
         status = np.empty(count, int)

@@ -59,13 +59,16 @@ def transitions(protocol: Protocol, change: np.ndarray, squaring: bool) -> np.nd
 
 
 def limit_transitions(protocol: Protocol, change: np.ndarray) -> np.ndarray:
-    """The same after infinitely many measurements; where that oscillates, its long-run mean.
+    """Return the (B, L, L) chances between energy levels after infinitely many measurements.
 
-    The first state is projected on the transfer matrix's fixed space. NaN if rounding hides
-    whether some mode is fixed.
+    `change` holds E[exp(−i (E_a − E_b) τ)] − 1, as (B, d, d), for B distributions of the wait. The
+    first state is projected on the transfer matrix's fixed space, which gives the long-run mean if
+    the sequence oscillates. NaN if rounding hides whether some mode is fixed.
     """
     measurement, first, finals = protocol.measurement, _first(protocol), []
     for one_change, increment in zip(change, measurement.increment(change), strict=True):
+        # What rounding is relative to. A projection repeats itself exactly, so only the wait
+        # changes anything. Other measurements change the state by about 1.
         scale = np.abs(one_change).max() if isinstance(measurement, Projective) else 1.0
         finals.append(after_endless_rounds(increment, first, scale))
     return _by_level(protocol, measurement.populations(np.array(finals)).swapaxes(-1, -2))

@@ -60,7 +60,7 @@ class EigenbasisInverse:
         return least
 
     @cached_property
-    def _rates(self) -> tuple[np.ndarray, np.ndarray]:
+    def _rate_factors(self) -> tuple[np.ndarray, np.ndarray]:
         """The LU factors of the matrix by which the levels' populations lose and gain."""
         liouvillian, starts = self._liouvillian, self._starts
         rates = np.zeros((starts[-1], starts[-1]), order="F")
@@ -75,7 +75,7 @@ class EigenbasisInverse:
             strengths = self._lowering(number, transfer) ** 2
             rates[lower, upper] -= transfer.rate_down * strengths
             rates[upper, lower] -= transfer.rate_up * strengths.T
-        rates[np.diag_indices_from(rates)] *= 1 + 1e-13
+        rates[np.diag_indices_from(rates)] *= 1 + 1e-13  # So that rounding leaves no pivot at 0.
         if liouvillian.transfers:  # The equation is singular. A leak from the vacuum mends that.
             rates[0, 0] *= 2
         return lu_factor(rates, overwrite_a=True, check_finite=False)
@@ -107,7 +107,9 @@ class EigenbasisInverse:
         blocks = zip(self._liouvillian.blocks(vector), tables, strict=True)
         sources = [vectors.T @ block @ vectors for block, (vectors, _, _) in blocks]
         fed = np.concatenate([source.diagonal() for source in sources])
-        populations = np.split(lu_solve(self._rates, fed, check_finite=False), self._starts[1:-1])
+        populations = np.split(
+            lu_solve(self._rate_factors, fed, check_finite=False), self._starts[1:-1]
+        )
         result = np.empty_like(vector)
         for out, source, diagonal, (vectors, real, imaginary) in zip(
             self._liouvillian.blocks(result), sources, populations, tables, strict=True

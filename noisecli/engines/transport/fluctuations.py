@@ -98,6 +98,7 @@ class NoisyRuns:
     def many_body(
         cls, network: Network, source: Source, noise: Fluctuation, times: np.ndarray | None
     ) -> "NoisyRuns":
+        """Make runs of the whole density matrix, for sites that hold one excitation each."""
         removal = network.removal + source.damping
         grid = _Grid.of(times, noise.step_for(network, removal))
         liouvillian = many_body_equation(network, source)
@@ -142,6 +143,7 @@ def _run(
     kinds: np.ndarray,
     out: np.ndarray,
 ) -> bool:
+    """Follow the state along one path of the noise, and fill `out`. False if it did not end."""
     sites, endless = len(model.std), steps[0] < 0
     level, wait, phase = np.zeros(sites), np.zeros(sites), np.zeros(sites)
     now, before, first, second = np.zeros(sites), np.zeros(sites), np.zeros(sites), np.zeros(sites)

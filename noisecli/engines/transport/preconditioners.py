@@ -104,7 +104,10 @@ class IncoherentHopping:
         self._tables = {np.dtype(float): [triangles, real_parts, *imaginary_parts]}
 
     def _add_transfers(self, rates: np.ndarray) -> None:
-        """Enter the jumps between blocks into the rate equation."""
+        """Enter the jumps between blocks into the rate equation.
+
+        A transfer lists places in the state's vector. Those of populations become states' numbers.
+        """
         state_at = np.full(self._liouvillian.unknowns, -1)
         state_at[self._liouvillian.diagonal] = np.arange(self._states)
         for transfer in self._liouvillian.transfers:

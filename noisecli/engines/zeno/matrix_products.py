@@ -115,6 +115,10 @@ def _pick(
     uniforms: np.ndarray,
     clock: np.ndarray,
 ) -> np.ndarray:
+    """Turn (trials, draws) uniform numbers into entries of the table, by the alias method.
+
+    The time that they take is added to each trial's `clock`.
+    """
     picks = np.empty(uniforms.shape, np.uint16)
     for trial in range(len(uniforms)):
         time = 0.0

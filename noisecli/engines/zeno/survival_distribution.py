@@ -25,6 +25,8 @@ class Bins:
 
     @classmethod
     def of(cls, decay: ReturnProbability, interval: Distribution, count: int, bins: int) -> "Bins":
+        """Make bins that span about five standard deviations of ln P on either side of its mean."""
+
         def average(function: Callable[[np.ndarray], np.ndarray]) -> float:
             accuracy = Accuracy(1e-8, budget=400_000)
             return interval.expect(

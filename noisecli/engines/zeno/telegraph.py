@@ -86,6 +86,11 @@ class Telegraph:
 
 @kernel
 def _powers(transfers: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """Return the mean of P, its standard deviation, and the sum of those, at each mark.
+
+    `transfers` is (2, 2, 2): for q and for q², the matrix that takes one interval from each value
+    of the field to each.
+    """
     weights, result, accumulated, mark = np.full((2, 2), 0.5), np.zeros((3, len(marks))), 0.0, 0
     for step in range(1, marks[-1] + 1):
         for k in range(2):

@@ -106,16 +106,19 @@ class Channel:
             images += np.tensordot(mixtures[:, chunk], states, 1)
         return np.maximum(np.vstack(rows), 0), images
 
-    def fixed_point(self, size: int) -> tuple[np.ndarray, float]:
-        """Return the long-run mean of Φⁿ(1 / d), a fixed point of the highest rank, and
-        its error.
+    def fixed_point(self, size: int, rounding: float) -> tuple[np.ndarray, float]:
+        """Return the long-run mean of Φⁿ(1 / d), a fixed point of the highest rank, and its error.
+
+        `rounding` is the error of Φ itself, which is large after very many periods. Such a Φ has no
+        exact fixed point, so the trace that it loses is put back, and no more digits are asked for.
         """
+        fully_mixed = np.eye(size).ravel() / size
 
         def change(vector: np.ndarray) -> np.ndarray:
-            return to_vectors(self.evolve(to_matrices(vector)[None])[0]) - vector
+            difference = to_vectors(self.evolve(to_matrices(vector)[None])[0]) - vector
+            return difference - difference[:: size + 1].sum() * fully_mixed
 
-        fully_mixed = np.eye(size).ravel() / size
-        found = gmres(change, np.zeros(size**2), fully_mixed, 1e-13, 1500)
+        found = gmres(change, np.zeros(size**2), fully_mixed, max(1e-13, 3 * rounding), 1500)
         return to_matrices(found.vector), found.error
 
 

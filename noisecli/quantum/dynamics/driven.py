@@ -38,6 +38,12 @@ def density_equation(generator: Generator, spectrum: Spectrum, counting: bool) -
     def term(
         drift: np.ndarray, gains: list[np.ndarray], rates: np.ndarray
     ) -> tuple[Operator, float]:
+        """Return ρ → Gρ + ρG† + Σ LρL† on flattened columns, and a bound on its norm.
+
+        G is the `drift` and the L are the `gains`. Below each ρ come the rates Tr(R ρ) at which the
+        jump counts grow, for the (J, d, d) `rates` R.
+        """
+
         def apply(vectors: np.ndarray) -> np.ndarray:
             states = vectors[: size**2].T.reshape(-1, size, size)
             change = drift @ states + states @ dagger(drift)

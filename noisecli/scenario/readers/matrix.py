@@ -214,7 +214,8 @@ class _MatrixTable:
 
     def _in_order_of_numbers(self, values: np.ndarray, numbers: list[int]) -> np.ndarray:
         """Sites that are labelled 2, 0, 1 are those sites, wherever they stand."""
-        if sorted(numbers) != list(range(len(numbers))):
+        bit_strings = [int(f"{site:b}") for site in range(len(numbers))]  # 00, 01, 10, 11
+        if sorted(numbers) not in (list(range(len(numbers))), bit_strings):
             self.warnings.append(
                 f"the labels run from {min(numbers)} to {max(numbers)}, but a scenario counts "
                 f"from 0, so the label {min(numbers)} is site 0"

@@ -27,7 +27,7 @@ def read_table(content: bytes, names: Sequence[str], sheet: str | None = None) -
     parts = [reader.read(first_lines[header.line :]), *map(reader.read, blocks)]
     reader.finish()
     table = Table.joined(parts)
-    filled_rows = np.flatnonzero(table.is_filled())
+    filled_rows = np.flatnonzero(table.has_any_text())
     if not len(filled_rows):
         raise ValueError("there are no rows under the header")
     table.layout.notes[:0] = filter(None, [source.origin])
@@ -204,7 +204,7 @@ class RowReader:
                 for column, name in zip(columns, header, strict=True)
             ]
         )
-        filled = table.is_filled()
+        filled = table.has_any_text()
         is_no_row = ~filled if self._shows_rows(table, filled) else np.zeros_like(filled)
         self._passed_over["repeated header(s)"] += int(repeats_header.sum())
         self._passed_over["empty row(s)"] += int(is_no_row.sum())

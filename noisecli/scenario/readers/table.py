@@ -63,7 +63,7 @@ class Table:
             self, lines=self.lines[rows], columns=[column[rows] for column in self.columns]
         )
 
-    def is_filled(self) -> np.ndarray:
+    def has_any_text(self) -> np.ndarray:
         """(rows,) whether a row has any text."""
         return np.logical_or.reduce([column != "" for column in self.columns])
 
@@ -89,6 +89,17 @@ class Table:
             for place, name in enumerate(self.header)
             if place not in self.layout.used and not cells.is_index_heading(name)
         }
+
+    def with_words_replaced(self, name: str, words: dict[str, float]) -> "Table":
+        """Return the table with these words of one column, in any case, written as numbers."""
+        if not words:
+            return self
+        texts = self.texts(name)
+        numbers = {word.lower(): f"{number:.17g}" for word, number in words.items()}
+        replaced = np.array([numbers.get(text.lower(), text) for text in texts.tolist()], TEXT)
+        columns = list(self.columns)
+        columns[places_of(name, self.header)[0]] = replaced
+        return replace(self, columns=columns)
 
     def numbers(self, name: str, allow_missing: bool, allow_switch: bool = False) -> np.ndarray:
         """A column of numbers, with NaN where one is missing. A switch's on and off are 1 and 0."""
@@ -138,7 +149,8 @@ class Table:
                 kinds = "0/1, -1/1, true/false or on/off" if top == 1 else f"0 to {top}"
                 raise ValueError(
                     f"{self.place(texts.index(text), name)}: expected a reading ({kinds}), "
-                    f"found '{text}'; name analog columns under `signals`"
+                    f"found '{text}'; translate other words under `words`, or name analog "
+                    f"columns under `signals`"
                 )
         return np.fromiter(map(meanings.__getitem__, texts), float, len(texts))
 

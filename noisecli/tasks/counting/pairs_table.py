@@ -65,6 +65,11 @@ def read_pairs(
     if column == "none" and not table.has("none"):
         counts = np.ones(len(table))
         meaning = "each row is one shot"
+        if count is None and len(np.unique(pair_keys)) == len(table) > 2:
+            warnings.append(
+                "every pair occurs just once, as in a table that has lost its column of counts; "
+                "if each row really is one shot, set `count: none`"
+            )
     else:
         counts = table.counts(column)
         meaning = f"the column '{column}' counts each row's shots"

@@ -225,7 +225,8 @@ class EntropyProduction(Task[ProductionSettings]):
         if values["relation_expected"] and not abs(values["exp_average"] - 1) < 1e-7:
             warnings.append(
                 "exp_average must be 1 here, but is "
-                f"{values['exp_average']:.10g}; transitions near rounding matter"
+                f"{values['exp_average']:.10g}. Rounding has spoilt the rarest transitions; if "
+                f"the Hamiltonian turns through very many periods, use a rotating frame"
             )
         if (
             process.unital

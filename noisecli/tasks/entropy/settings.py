@@ -246,8 +246,9 @@ class EntropySettings(Settings):
 
     @property
     def _hamiltonian(self) -> np.ndarray | None:
-        first = self.channel and self.channel.all_steps[0]
-        return first.hamiltonian if first else None
+        """The first that any step has, to which `thermal` refers."""
+        steps = self.channel.all_steps if self.channel else []
+        return next((step.hamiltonian for step in steps if step.hamiltonian is not None), None)
 
     def state(self) -> np.ndarray:
         return self.system.state.density(self.size, self._hamiltonian)

@@ -35,11 +35,14 @@ class Observations:
 def read_observations(
     content: bytes, columns: Columns, sheet: str | None
 ) -> Understood[Observations]:
-    """Read the rows that have a measurement. The others are passed over, with a warning."""
+    """Read the rows that have a measurement. The others are passed over, with a warning.
+
+    With the observations comes an account of how the file was understood, which `check` prints.
+    """
     named = [*columns.at, columns.measured, columns.spread]
     headings = [name for name in named if isinstance(name, str) and not is_plain_number(name)]
     table = read_table(content, headings, sheet)
-    table = table.select(table.is_filled())
+    table = table.select(table.has_any_text())
     warnings = [
         f"the column '{name}' is in {table.unit(name)}, but its numbers are taken as they stand; "
         f"if the scenario needs the unit, write it there, as in `x {table.unit(name)}`"

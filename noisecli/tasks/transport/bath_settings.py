@@ -91,7 +91,7 @@ class BathSection(Section):
 
     def hierarchy_report(self, found: Converged, sites: int) -> tuple[dict[str, Any], list[str]]:
         """Return the results that describe a hierarchy, and a warning if it fell short."""
-        used, needed = found.truncation, found.stopped_at
+        used, needed = found.truncation, found.too_large
         values = {
             "hierarchy_depth": used.depth,
             "hierarchy_terms": used.terms,

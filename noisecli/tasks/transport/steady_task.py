@@ -163,7 +163,7 @@ class SteadyState(network_adapter.TransportTask[SteadySettings]):
             return {"flux": self._inflow * clicks}
         values = {"clicks": clicks, "duration": runs.time, "product": clicks * runs.time}
         return values | (
-            {"terms": cycle_terms(clicks, runs.time)} if self.settings.counting else {}
+            {"cycle_powers": cycle_terms(clicks, runs.time)} if self.settings.counting else {}
         )
 
     def _random_trials(self, solved: Solved) -> dict[str, np.ndarray]:
@@ -187,14 +187,17 @@ class SteadyState(network_adapter.TransportTask[SteadySettings]):
 
     @staticmethod
     def summary(moments: Mapping[str, Moments]) -> dict[str, Estimate]:
-        if "transmission" in moments:
+        """The names tell which kind of trial `batch` made."""
+        if "transmission" in moments:  # Each was a draw of the disorder, solved exactly.
             return {name: Estimate.mean(of_trials) for name, of_trials in moments.items()}
-        if "flux" in moments:
+        if "flux" in moments:  # Each followed one free particle.
             return {"transmission_mc": Estimate.mean(moments["flux"])}
+        # Each was a cycle from the empty network back to it. "product" is clicks × duration, for
+        # their covariance, and "cycle_powers" holds the higher products that the noise needs.
         cycle = moments["clicks"], moments["duration"], moments["product"]
         estimates = {"transmission_mc": Estimate.ratio(*cycle)}
-        if "terms" in moments:
-            estimates["transmission_noise_mc"] = Estimate(*variance_rate(moments["terms"]))
+        if "cycle_powers" in moments:
+            estimates["transmission_noise_mc"] = Estimate(*variance_rate(moments["cycle_powers"]))
         return estimates
 
     def review(self, result: Result) -> Review:

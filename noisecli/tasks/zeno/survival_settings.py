@@ -24,7 +24,9 @@ class SurvivalMeasurement(Tests):
     approximation: Literal["none", "quadratic"] = "none"
     """`quadratic` uses q = 1 − ΔH²τ²."""
     unread: bool | None = None
-    """Whether to compute p_unread. By default it is, unless that takes over a minute."""
+    """Whether to compute p_unread. By default it is, given a `count`, if it takes
+    under a minute.
+    """
 
     @model_validator(mode="after")
     def _one_length(self) -> Self:
@@ -56,6 +58,10 @@ class SurvivalSettings(CurveSettings):
         for name in ("bins", "realisations"):
             if self.measurement.duration and getattr(self, name):
                 raise Problem("this needs a fixed `count`, not a `duration`", name)
+        if self.measurement.duration and self.measurement.unread:
+            raise Problem(
+                "p_unread needs a fixed `count`, not a `duration`", "measurement", "unread"
+            )
         tested = self.tested_state()
         tested.check_size()
         if self.bins and not tested.detector.resets:

@@ -84,6 +84,7 @@ def test_pooled_jobs_keep_their_counts(run, write, heading):
     [
         (two_jobs("N"), "'N' is passed over; if it counts shots"),
         (two_jobs("count", (",delay", ",1", ",2")), "differ in 'delay'"),
+        ("initial,final\n0,0\n0,1\n1,0\n1,1\n", "lost its column of counts"),
     ],
 )
 def test_a_column_that_may_matter_is_named(run, write, text, warning):

@@ -64,3 +64,32 @@ def test_a_bath_at_zero_temperature_and_a_loss_that_is_no_bath_are_named(run):
     assert any("zero temperature" in text for text in frozen.warnings)
     mixed = run(production([0.7, 0.3], {"jumps": [bath(1, 1), {"operator": LOWER}], "duration": 1}))
     assert any("counts only the jumps" in text for text in mixed.warnings)
+
+
+@pytest.mark.parametrize("wait", [1, 10, 400])
+def test_a_laboratory_frame_gives_what_the_rotating_one_does(run, wait):
+    """Two 5 GHz qubits turn through up to two million periods, in µs."""
+
+    def production(scale):
+        decays = [
+            {"operator": {"pauli": {"XI": 0.5, "YI": "0.5j"}}, "rate": 1 / 40, "occupation": 0.1},
+            {"operator": {"pauli": {"IX": 0.5, "IY": "0.5j"}}, "rate": 1 / 30, "occupation": 0.08},
+        ]
+        hamiltonian = {"pauli": {"ZI": -2.5, "IZ": -2.75}, "scale": scale}
+        steps = [
+            {"unitary": np.eye(4)[[0, 1, 3, 2]]},
+            {"hamiltonian": hamiltonian, "jumps": decays, "duration": wait},
+        ]
+        system = {"dimensions": [2, 2], "state": {"thermal": 0.9 / scale}}
+        return run(
+            {
+                "engine": "entropy",
+                "task": "production",
+                "system": system,
+                "channel": {"steps": steps},
+            }
+        )
+
+    laboratory, rotating = production(2e3 * np.pi), production(1e-3)
+    for name in ("sigma_mean", "sigma_total_mean", "exp_average"):
+        assert laboratory[name] == pytest.approx(rotating[name], rel=1e-6)

@@ -9,7 +9,7 @@ from support import CONFIGS
 from noisecli.engines.estimate.field.diffusion import Diffusion
 from noisecli.engines.estimate.field.kalman import FieldKalmanFilter
 from noisecli.engines.estimate.field.mesh import rectangle
-from noisecli.engines.estimate.horizon.random_walk_filters import LocalModel, Walks
+from noisecli.engines.estimate.horizon.random_walk_filters import LocalModel, RandomWalkFilters
 from noisecli.estimators import LinearPlant, MovingHorizon, Normal, Sensors
 
 A, C = np.array([[0.95, 0.3], [-0.3, 0.95]]), np.array([[1.0, 0]])
@@ -78,7 +78,7 @@ def test_the_fields_kalman_filter_is_the_textbook_one_on_the_local_values():
     size = plant.states
     transition, rows = plant.adjoint(np.eye(size)).T, plant.C.toarray()
     mean, covariance = np.ones(size), 5 * np.eye(size)
-    walks = Walks(local, 3, 1, sensors.likelihoods(), rows @ mean)
+    walks = RandomWalkFilters(local, 3, 1, sensors.likelihoods(), rows @ mean)
     low, high = sensors.intervals(readings, np.arange(20.0))
     for t in range(20):
         window = slice(max(t - 3, 0), t + 1)

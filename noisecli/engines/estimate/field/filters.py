@@ -15,8 +15,8 @@ from scipy.linalg.lapack import dpotrs
 
 from noisecli.engines.estimate.estimator import Estimator, Samples, Status, Track
 from noisecli.engines.estimate.field.reduced import ReducedWindow
-from noisecli.engines.estimate.horizon.output_space_newton import Dense, most_probable
-from noisecli.engines.estimate.horizon.random_walk_filters import LocalModel, Walks
+from noisecli.engines.estimate.horizon.output_space_newton import OutputProblem, most_probable
+from noisecli.engines.estimate.horizon.random_walk_filters import LocalModel, RandomWalkFilters
 from noisecli.engines.estimate.sensors import Sensors
 from noisecli.numerics.simd import WIDTH
 
@@ -95,7 +95,7 @@ class FullFilter(FieldFilter):
         super().__init__(window, sensors, prior)
         penalties, inverse_scales = sensors.likelihoods()
         samples = self.horizon + 1
-        self._problem = Dense.of(
+        self._problem = OutputProblem.of(
             window.covariance, np.tile(penalties, samples), np.tile(inverse_scales, samples)
         )
 
@@ -137,7 +137,7 @@ class FastFilter(FieldFilter):
     ) -> None:
         super().__init__(window, sensors, prior)
         first_values = self._expected[: sensors.count]
-        self._local_filters = Walks(
+        self._local_filters = RandomWalkFilters(
             local, self.horizon, self.plant.dt, sensors.likelihoods(), first_values
         )
         variances = 1 / sensors.for_each(sensor_weight, "sensor_weight")

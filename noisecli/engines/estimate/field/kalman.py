@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from noisecli.engines.estimate.estimator import Estimator, Samples, Status, Track
 from noisecli.engines.estimate.field.diffusion import Diffusion
-from noisecli.engines.estimate.horizon.random_walk_filters import LocalModel, Walks
+from noisecli.engines.estimate.horizon.random_walk_filters import LocalModel, RandomWalkFilters
 from noisecli.engines.estimate.sensors import Sensors
 
 
@@ -37,11 +37,16 @@ class FieldKalmanFilter(Estimator):
         self._variances = 1 / sensors.for_each(sensor_weight, "sensor_weight")
         self._C = plant.C.toarray()
         first_values = plant.outputs(self.prior[None])[0]
-        self._local_filters = Walks(local, horizon, plant.dt, sensors.likelihoods(), first_values)
+        self._local_filters = RandomWalkFilters(
+            local, horizon, plant.dt, sensors.likelihoods(), first_values
+        )
         self._recent = np.empty((3, 0, sensors.count))
         """The window's readings, and the two ends of their intervals."""
 
     def _take(self, samples: Samples) -> Track:
+        """For each sample, run the local filters, update the field with their values,
+        and step on.
+        """
         biases = self.sensors.biases
         new = np.array([samples.levels, samples.low - biases, samples.high - biases])
         estimate, status = np.empty((len(samples.times), len(self._mean))), []

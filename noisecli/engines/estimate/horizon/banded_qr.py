@@ -14,6 +14,11 @@ from noisecli.numerics.compiled import inlined, inner
 
 @inner
 def factorise(window: Window, work: Work, length: int) -> None:
+    """Rotate every row of the Newton problem into the triangles `work.d` and `work.u`.
+
+    Stage k's triangle gives x_k from x_(k+1). What is left of a row of the dynamics passes to stage
+    k + 1.
+    """
     n, A, rows, gain = window.x.shape[1], window.A, window.rows, window.gain
     d, u, row, process_u = work.d, work.u, work.row, window.process_u
     for k in range(length):

@@ -107,6 +107,7 @@ class QuadraticProgram:
         ]
 
     def _constraints(self) -> list[Block]:
+        """Return the entries of OSQP's constraint matrix: the dynamics, then each term's row."""
         window, x, w, dynamics, terms = self.window, self._x, self._w, self._dynamics, self._terms
         split, varies = window.state_terms, len(window.A) > 1
         i, j = np.nonzero((window.A[0] != 0) | varies)
@@ -123,6 +124,7 @@ class QuadraticProgram:
     def _loaded(
         self, matrices: dict[str, list[Block]], vectors: dict[str, np.ndarray]
     ) -> osqp.OSQP:
+        """Return OSQP with this problem in it. It is set up once, and later only updated."""
         values = {name: _flat(blocks, 2) for name, blocks in matrices.items()}
         if self._solver is None:
             sparse = {}

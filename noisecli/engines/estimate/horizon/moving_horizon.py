@@ -148,6 +148,7 @@ class MovingHorizon(Estimator):
         return ConstrainedSolver(self._window, self._work, noise_terms)
 
     def _take(self, samples: Samples) -> Track:
+        """Slide the window over the samples, and pick each kind of estimate from the windows."""
         before = self._length
         rows, status = self._slide(samples)
         # Sample k leaves the window, and so is final, at the step k + horizon.

@@ -16,7 +16,7 @@ from noisecli.numerics.compiled import in_place, inner
 MAX_ITERATIONS = 300
 
 
-class Dense(NamedTuple):
+class OutputProblem(NamedTuple):
     """Room for M readings. A window that is not yet full has the first `size` of them."""
 
     covariance: np.ndarray  # (M, M)
@@ -33,38 +33,38 @@ class Dense(NamedTuple):
     target: np.ndarray  # Its right-hand side, and then its solution.
 
     @classmethod
-    def of(cls, covariance: np.ndarray, kind: np.ndarray, gain: np.ndarray) -> "Dense":
+    def of(cls, covariance: np.ndarray, kind: np.ndarray, gain: np.ndarray) -> "OutputProblem":
         size = len(covariance)
         a, b, alpha, step, along, root, target = np.zeros((7, size))
         active, system = np.zeros(size, np.uint32), np.empty(size**2)
         return cls(covariance, kind, gain, a, b, alpha, step, along, active, root, system, target)
 
 
-def most_probable(dense: Dense, size: int) -> bool:
+def most_probable(problem: OutputProblem, size: int) -> bool:
     """Move `alpha` to the minimum, and say whether it is reached.
 
     On entry `a` and `b` hold z̄ − low and high − z̄.
     """
-    _start(dense, size)
+    _start(problem, size)
     for _ in range(MAX_ITERATIONS):
-        if m := _linearise(dense, size):
-            system = dense.system[: m * m].reshape(m, m)
-            _, dense.target[:m], failed = dposv(system.T, dense.target[:m], 1, 1)
+        if m := _linearise(problem, size):
+            system = problem.system[: m * m].reshape(m, m)
+            _, problem.target[:m], failed = dposv(system.T, problem.target[:m], 1, 1)
             if failed:
                 return False
-        if _take_step(dense, size, m):
+        if _take_step(problem, size, m):
             return True
     return False
 
 
 @inner
-def most_probable_of_few(dense: Dense, size: int) -> bool:
+def most_probable_of_few(problem: OutputProblem, size: int) -> bool:
     """The same within a kernel, for windows too small to repay LAPACK."""
-    _start(dense, size)
+    _start(problem, size)
     for _ in range(MAX_ITERATIONS):
-        m = _linearise(dense, size)
-        _eliminate(dense.system[: m * m].reshape(m, m), dense.target)
-        if _take_step(dense, size, m):
+        m = _linearise(problem, size)
+        _eliminate(problem.system[: m * m].reshape(m, m), problem.target)
+        if _take_step(problem, size, m):
             return True
     return False
 
@@ -80,39 +80,44 @@ def add_rows(table: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
 
 
 @in_place
-def _start(dense: Dense, size: int) -> None:
-    _set_along(dense, dense.alpha[:size])
+def _start(problem: OutputProblem, size: int) -> None:
+    _set_along(problem, problem.alpha[:size])
     for i in range(size):
-        dense.a[i] = dense.gain[i] * (dense.a[i] + dense.along[i])
-        dense.b[i] = dense.gain[i] * (dense.b[i] - dense.along[i])
+        problem.a[i] = problem.gain[i] * (problem.a[i] + problem.along[i])
+        problem.b[i] = problem.gain[i] * (problem.b[i] - problem.along[i])
 
 
 @inner
-def _set_along(dense: Dense, weights: np.ndarray) -> None:
+def _set_along(problem: OutputProblem, weights: np.ndarray) -> None:
     for i in range(len(weights)):
-        dense.along[i] = 0
-    add_rows(dense.covariance, weights, dense.along[: len(weights)])
+        problem.along[i] = 0
+    add_rows(problem.covariance, weights, problem.along[: len(weights)])
 
 
 @in_place
-def _linearise(dense: Dense, size: int) -> int:
+def _linearise(problem: OutputProblem, size: int) -> int:
     """The step s solves (1 + HK) s = −(α + slope). This does it where H = 0, and returns m.
 
     For the rest s = √H y, which leaves the upper triangle of 1 + √H K √H to be solved for y.
     """
-    covariance, active, root, target = dense.covariance, dense.active, dense.root, dense.target
+    covariance, active, root, target = (
+        problem.covariance,
+        problem.active,
+        problem.root,
+        problem.target,
+    )
     m = 0
     for i in range(size):
-        slope, curvature = derivatives(dense.kind[i], dense.a[i], dense.b[i])
-        dense.step[i] = -dense.alpha[i] - dense.gain[i] * slope
-        if curvature * dense.gain[i] ** 2 * covariance[i, i] > 1e-14:
-            active[m], root[m] = i, dense.gain[i] * math.sqrt(curvature)
-            target[m], dense.step[i] = dense.step[i] / root[m], 0
+        slope, curvature = derivatives(problem.kind[i], problem.a[i], problem.b[i])
+        problem.step[i] = -problem.alpha[i] - problem.gain[i] * slope
+        if curvature * problem.gain[i] ** 2 * covariance[i, i] > 1e-14:
+            active[m], root[m] = i, problem.gain[i] * math.sqrt(curvature)
+            target[m], problem.step[i] = problem.step[i] / root[m], 0
             m += 1
-    _set_along(dense, dense.step[:size])
-    system = dense.system[: m * m].reshape(m, m)
+    _set_along(problem, problem.step[:size])
+    system = problem.system[: m * m].reshape(m, m)
     for i in range(m):
-        target[i] -= root[i] * dense.along[active[i]]
+        target[i] -= root[i] * problem.along[active[i]]
         for j in range(np.uint64(i), np.uint64(m)):
             system[i, j] = root[i] * covariance[active[i], active[j]] * root[j]
         system[i, i] += 1
@@ -135,32 +140,35 @@ def _eliminate(system: np.ndarray, target: np.ndarray) -> None:
 
 
 @in_place
-def _take_step(dense: Dense, size: int, m: int) -> bool:
+def _take_step(problem: OutputProblem, size: int, m: int) -> bool:
     """Says whether the quadratic model held over the whole step, which is then exact."""
     for i in range(m):
-        dense.step[dense.active[i]] = dense.root[i] * dense.target[i]
-    _set_along(dense, dense.step[:size])
+        problem.step[problem.active[i]] = problem.root[i] * problem.target[i]
+    _set_along(problem, problem.step[:size])
     settled = True
     for i in range(size):
-        move = dense.gain[i] * dense.along[i]
+        move = problem.gain[i] * problem.along[i]
         settled &= math.isfinite(move) and not leaves_parabola(
-            dense.kind[i], dense.a[i], dense.b[i], move
+            problem.kind[i], problem.a[i], problem.b[i], move
         )
-    share = 1.0 if settled else _line_search(dense, size)
+    share = 1.0 if settled else _line_search(problem, size)
     for i in range(size):
-        move = share * dense.gain[i] * dense.along[i]
-        dense.alpha[i] += share * dense.step[i]
-        dense.a[i] += move
-        dense.b[i] -= move
+        move = share * problem.gain[i] * problem.along[i]
+        problem.alpha[i] += share * problem.step[i]
+        problem.a[i] += move
+        problem.b[i] -= move
     return settled
 
 
 @inner
-def _line_search(dense: Dense, size: int) -> float:
+def _line_search(problem: OutputProblem, size: int) -> float:
     """A share of the step at which the cost's slope has fallen to a tenth."""
-    enough, low, high, share = -0.1 * _slope(dense, size, 0.0), 0.0, math.inf, 1.0
-    for _ in range(100 if enough > 0 else 0):
-        slope = _slope(dense, size, share)
+    first_slope = _slope(problem, size, 0.0)
+    if not first_slope < 0:  # Only rounding makes a Newton step point uphill, at the minimum.
+        return 1.0
+    enough, low, high, share = -0.1 * first_slope, 0.0, math.inf, 1.0
+    for _ in range(100):
+        slope = _slope(problem, size, share)
         if abs(slope) <= enough:
             break
         low, high = (share, high) if slope < 0 else (low, share)
@@ -169,10 +177,13 @@ def _line_search(dense: Dense, size: int) -> float:
 
 
 @inner
-def _slope(dense: Dense, size: int, share: float) -> float:
+def _slope(problem: OutputProblem, size: int, share: float) -> float:
     total = 0.0
     for i in range(size):
-        move = share * dense.gain[i] * dense.along[i]
-        slope = dense.gain[i] * derivatives(dense.kind[i], dense.a[i] + move, dense.b[i] - move)[0]
-        total += dense.along[i] * (dense.alpha[i] + share * dense.step[i] + slope)
+        move = share * problem.gain[i] * problem.along[i]
+        slope = (
+            problem.gain[i]
+            * derivatives(problem.kind[i], problem.a[i] + move, problem.b[i] - move)[0]
+        )
+        total += problem.along[i] * (problem.alpha[i] + share * problem.step[i] + slope)
     return total

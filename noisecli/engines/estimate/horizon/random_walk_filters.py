@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.engines.estimate.horizon.output_space_newton import Dense, most_probable_of_few
+from noisecli.engines.estimate.horizon.output_space_newton import (
+    OutputProblem,
+    most_probable_of_few,
+)
 from noisecli.numerics.compiled import in_place, inner
 
 
@@ -18,7 +21,7 @@ class LocalModel:
     process_weight: np.ndarray
 
 
-class _Walks(NamedTuple):
+class _Tables(NamedTuple):
     kind: np.ndarray  # (p,)
     gain: np.ndarray
     seen: np.ndarray  # (stages, n): the value at each stage, from the first state
@@ -27,7 +30,7 @@ class _Walks(NamedTuple):
     alpha: np.ndarray  # (p, stages)
 
 
-class Walks:
+class RandomWalkFilters:
     def __init__(
         self,
         model: LocalModel,
@@ -43,14 +46,14 @@ class Walks:
         covariance = seen / model.arrival_weight @ seen.T
         covariance += sum(power / model.process_weight @ power.T for power in lagged)
         pulled = seen / model.arrival_weight @ A.T + lagged[0] / model.process_weight
-        self._walks = _Walks(
+        self._walks = _Tables(
             *likelihoods,
             seen,
             np.ascontiguousarray(np.hstack([A, pulled.T])),
             starts[:, None] * np.eye(1, n),
             np.zeros((len(starts), stages)),
         )
-        self._dense = Dense.of(covariance, np.zeros(stages, int), np.zeros(stages))
+        self._dense = OutputProblem.of(covariance, np.zeros(stages, int), np.zeros(stages))
 
     def values(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, bool]:
         """Take the next window's (length, p) limits; give its values, and whether all converged."""
@@ -60,20 +63,21 @@ class Walks:
 
 @in_place
 def _advance(
-    walks: _Walks, dense: Dense, low: np.ndarray, high: np.ndarray, values: np.ndarray
+    walks: _Tables, problem: OutputProblem, low: np.ndarray, high: np.ndarray, values: np.ndarray
 ) -> bool:
+    """Solve each sensor's window, and put its (length, p) most probable outputs into `values`."""
     length, solved = len(low), True
     for sensor in range(len(walks.kind)):
         prior, alpha = walks.prior[sensor], walks.alpha[sensor]
         for k in range(length):
             free = values[k, sensor] = _dot(walks.seen[k], prior)
-            dense.a[k], dense.b[k] = free - low[k, sensor], high[k, sensor] - free
-            dense.kind[k], dense.gain[k] = walks.kind[sensor], walks.gain[sensor]
-            dense.alpha[k] = alpha[k]
-        solved &= most_probable_of_few(dense, length)
+            problem.a[k], problem.b[k] = free - low[k, sensor], high[k, sensor] - free
+            problem.kind[k], problem.gain[k] = walks.kind[sensor], walks.gain[sensor]
+            problem.alpha[k] = alpha[k]
+        solved &= most_probable_of_few(problem, length)
         for k in range(length):
-            alpha[k] = dense.alpha[k]
-            values[k, sensor] += _dot(dense.covariance[k], dense.alpha[:length])
+            alpha[k] = problem.alpha[k]
+            values[k, sensor] += _dot(problem.covariance[k], problem.alpha[:length])
         if length == len(alpha):
             _slide(walks.carry, prior, alpha)
     return solved

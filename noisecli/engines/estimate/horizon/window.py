@@ -66,6 +66,7 @@ def diagonals(window: Window) -> np.ndarray:
 
 
 def workspace(window: Window) -> Work:
+    """Make the scratch arrays for a window of this size."""
     (stages, n), terms = window.x.shape, window.low.shape
     at, along = (Linear(np.zeros(n), np.zeros((stages, n)), np.zeros(terms)) for _ in range(2))
     shapes = (

@@ -41,7 +41,7 @@ class Converged(Generic[Answer]):
     truncation: Truncation
     error: float
     """What deeper levels are expected to change, plus how much one more term does."""
-    stopped_at: Truncation | None = None
+    too_large: Truncation | None = None
     """The hierarchy that was needed next, if it was too large."""
 
 
@@ -114,4 +114,4 @@ class TruncationSearch(Generic[Answer]):
         except _TooLarge as stop:
             if best is None:
                 raise MemoryError from None
-            return replace(best, stopped_at=stop.args[0])
+            return replace(best, too_large=stop.args[0])

@@ -22,6 +22,8 @@ class Columns:
     """Each sensor's highest reading. None for analog signals."""
     pivot: tuple[str, str] | None = None
     """In a log with a row per sensor: the column of names, and the column of values."""
+    words: tuple[tuple[str, float], ...] = ()
+    """The log's own words, each with the number that it stands for."""
 
     @property
     def names(self) -> list[str]:
@@ -62,6 +64,7 @@ class Columns:
         return table.texts(self.pivot[0]) == name
 
     def _numbers(self, table: Table, heading: str, column: int) -> np.ndarray:
+        table = table.with_words_replaced(heading, dict(self.words))
         if column < len(self.sensed) and self.top_levels is not None:
             return table.readings(heading, self.top_levels[column], self.names[column])
         is_input = len(self.sensed) <= column < len(self.sensed) + len(self.inputs)

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, model_validator
 
 from noisecli.engines.estimate.sensors import Sensors
 from noisecli.errors import suggest
-from noisecli.scenario.fields import Positive, Problem, Section, Text, at
+from noisecli.scenario.fields import Positive, Problem, Real, Section, Text, at
 from noisecli.scenario.files import InputFiles
 from noisecli.scenario.lists import OneOrEach
 from noisecli.tasks.estimate.logs.clock import TimeKeys
@@ -64,6 +64,8 @@ class DataSection(Section):
     """Whether 01/02/2026 is the first of February. By default this is told from the dates."""
     hold: bool = False
     """For a log of changes: a sample takes the last value at or before its time."""
+    words: dict[str, Real] = {}  # noqa: RUF012 (pydantic copies it)
+    """What the log's own words stand for, such as `{open: 0, closed: 1}`."""
     pivot: Pivot | None = None
     """For a log with one row per sensor and time: the columns of the name and of the value."""
 
@@ -99,6 +101,7 @@ class DataSection(Section):
             thresholds=tuple(self.thresholds or ()),
             top_levels=tuple(sensors.top_levels.tolist()) if kind == "readings" else None,
             pivot=(self.pivot.name, self.pivot.value) if self.pivot else None,
+            words=tuple(self.words.items()),
         )
 
     def read(self, files: InputFiles, sensors: Sensors, dt: float | None) -> Log:

@@ -46,7 +46,7 @@ class LogReader:
         """Where the rows have times, one with nothing in it is no sample."""
         if self.clock is None:
             return table
-        filled = table.is_filled()
+        filled = table.has_any_text()
         return table if filled.all() else table.select(filled)
 
     def rows(self, table: Table, positions: np.ndarray) -> Rows:

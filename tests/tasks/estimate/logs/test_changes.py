@@ -1,6 +1,7 @@
 """Logs with a row per change, or a row per sensor."""
 
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from logs import live, recorded, scenario
 from numpy.testing import assert_array_equal
-from support import seeds
+from support import CONFIGS, seeds
 
 from noisecli import InputError
 
@@ -111,3 +112,14 @@ def test_check_shows_how_the_log_was_understood(cli, write):
         "sample 0: y = 1, u = 0",
     ):
         assert fact in shown
+
+
+def test_a_logs_own_words(run):
+    original = CONFIGS / "estimate-event-log.yaml"
+    text = (CONFIGS / "room-events.csv").read_text()
+    Path("log.csv").write_text(text.replace(",on,", ",CLOSED,").replace(",off,", ",Open,"))
+    given = {"data.file": str(Path("log.csv").resolve())}
+    with pytest.raises(InputError, match="words"):
+        run(original, given)
+    translated = run(original, given | {"data.words": {"open": 0, "closed": 1}})
+    assert np.array_equal(translated["estimate"], run(original)["estimate"])
