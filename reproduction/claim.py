@@ -27,11 +27,12 @@ class Runs:
     """With the stores behind the figures. Other runs are kept in a folder inside it."""
     seed: int = 0
     fault: Overrides = field(default_factory=dict)
-    """Settings that make the model physically wrong."""
+    """Settings that make the model physically wrong. `NAME: KEY` is for one scenario alone."""
 
     def __call__(self, name: str, overrides: Overrides | None = None) -> Result:
         drawn = noisecli.load(self.folder / f"{name}.h5")
-        changes = {**(overrides or {}), **self.fault}
+        fault = {key.removeprefix(f"{name}: "): value for key, value in self.fault.items()}
+        changes = {**(overrides or {}), **{key: fault[key] for key in fault if ": " not in key}}
         written = yaml.safe_load(drawn.provenance["scenario"]) | changes
         if self.seed and any(written.get(key) for key in ("trials", "realisations")):
             changes["seed"] = self.seed

@@ -17,6 +17,12 @@ _NO_COUPLING = {
     }
 }
 _UNLIKE_IONS = {"very unlike ions": {"system.state": {"diag": [0.9702, 0.0098, 0.0198, 0.0002]}}}
+_FEW_SHOTS = {
+    "occupations from ten shots": {
+        "entropy-distributions: reconstruction.shots": 10,
+        "entropy-distributions: trials": 20,
+    },
+}
 _GATE_FAULTS = _NO_DEPHASING | _CORRELATED | _NO_COUPLING | _UNLIKE_IONS
 
 
@@ -42,7 +48,7 @@ def _distributions(store: Result, noisy: int, lines: str) -> Checks:
     "fig:fig3",
     "entropy-moments-phase/unitary",
     "entropy-distributions/unitary",
-    faults=_GATE_FAULTS,
+    faults=_GATE_FAULTS | _FEW_SHOTS,
 )
 def _(runs: Runs) -> Checks:
     """The mean is sub-additive. The convolution gives the whole's first two moments but not the
@@ -55,7 +61,7 @@ def _(runs: Runs) -> Checks:
     "fig:fig4",
     "entropy-moments-phase/dephased",
     "entropy-distributions/dephased",
-    faults=_GATE_FAULTS,
+    faults=_GATE_FAULTS | _FEW_SHOTS,
 )
 def _(runs: Runs) -> Checks:
     """The same holds with dephasing, and the moments level off as the phase grows."""

@@ -45,13 +45,7 @@ def _(runs: Runs) -> Checks:
 @claims(
     "fig:rmse_y",
     "estimate-tanks/error",
-    faults=DEAD_SENSOR
-    | {
-        "a sensor that is mostly noise": {
-            "sensors.noise": {"normal": {"std": 5}},
-            "sensors.thresholds": [3],
-        }
-    },
+    faults=DEAD_SENSOR | {"a prior of negative pressures": {"estimator.prior": [-100, 100, -100]}},
 )
 def _(runs: Runs) -> Checks:
     """The two filters behave alike, and the piecewise one does better in the transient."""

@@ -266,7 +266,7 @@ def print_tables():
     for name, case in (RIGHT_MODELS | WRONG_MODELS).items():
         row(name, case.rejected_share(200))
     for name, case in MEMORIES.items():
-        row(name, *case.rates(400))
+        row(name, *case.rates(3000 if isinstance(case.field, Renewal) else 400))
     for name, case in fit_cases.CASES.items():
         row(f"fit, {name}", *fit_rates(case, 500))
     row("noise helps", false_noise_benefits(200))
