@@ -29,7 +29,8 @@ def test_every_example_runs_fits_the_terminal_and_draws(cli, name):
     effort = ["--set", "fit.starts=2"] if name.startswith("fit") else ["--trials", trials]
     done = cli(name.partition("-")[0], f"{name}.yaml", *effort, "--plot", "--workers", 1)
     assert max(map(len, done.stdout.splitlines())) <= 100
-    assert Path(f"results/{name}.png").read_bytes().startswith(b"\x89PNG")
+    stem = f"{name}-fit" if name.startswith("fit") else name
+    assert Path(f"results/{stem}.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(

@@ -200,7 +200,7 @@ class RowReader:
         # Files that were joined end to end repeat their header, perhaps with a byte order mark.
         repeats_header = np.logical_and.reduce(
             [
-                np.strings.lstrip(column, "\ufeff") == name
+                (column == name) | (column == f"\ufeff{name}")
                 for column, name in zip(columns, header, strict=True)
             ]
         )
