@@ -100,7 +100,8 @@ def _values_page() -> str:
 
 
 def _commands_page() -> str:
-    root = click.Context(main, info_name="noisecli", terminal_width=90, max_content_width=90)
+    layout = {"terminal_width": 90, "max_content_width": 90}
+    root = click.Context(main, info_name="noisecli", **layout, **main.context_settings)
     blocks = ["[Running](../commands.md) explains the output, the warnings and the exit status."]
     for name, command in main.commands.items():
         text = command.get_help(click.Context(command, root, name))

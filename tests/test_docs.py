@@ -90,7 +90,10 @@ def test_the_shell_completes_commands_and_options(newcomer):
 
 def test_the_reference_is_current():
     written = {page.name: page.read_text("utf-8") for page in (ROOT / "docs/reference").iterdir()}
-    assert written == reference.pages(), "run `make docs`"
+    generated = reference.pages()
+    assert written.keys() == generated.keys()
+    for name, text in generated.items():
+        assert written[name] == text, "run `make docs`"
 
 
 @pytest.mark.parametrize("scenario", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
