@@ -87,6 +87,15 @@ def quenched_curve(
     ).value
 
 
+def sample_log_q(
+    decay: ReturnProbability, interval: Distribution, rng: np.random.Generator, trials: int
+) -> np.ndarray:
+    """ln q at one random interval for each trial."""
+    if isinstance(interval, Discrete) and len(interval.values) <= trials:
+        return decay.log_q(interval.values, zeros=True)[interval.pick(rng, trials)]
+    return decay.log_q(interval.sample(rng, trials), isinstance(interval, Discrete))
+
+
 def sample_log_survival(
     decay: ReturnProbability,
     interval: Distribution,

@@ -45,10 +45,15 @@ def draw_branch(
     branches = vectors @ kraus.swapaxes(1, 2)
     parts = np.ascontiguousarray(branches, complex).view(float)
     weights = np.einsum("kbi,kbi->bk", parts, parts)
-    chosen, trials = draw_outcomes(rng, weights), np.arange(len(vectors))
-    norms = np.sqrt(weights[trials, chosen])[:, None]
+    if len(kraus) == 1:
+        taken, weight = parts[0], weights[:, 0]
+    else:
+        chosen, trials = draw_outcomes(rng, weights), np.arange(len(vectors))
+        taken, weight = parts[chosen, trials], weights[trials, chosen]
+    states = (taken / np.sqrt(np.maximum(weight, 1e-300))[:, None]).view(complex)
     # A state that no operator lets through has no weight, and may as well stay as it was.
-    states = np.where(norms == 0, vectors, branches[chosen, trials] / np.maximum(norms, 1e-300))
+    blocked = weight < 1e-300
+    states[blocked] = vectors[blocked]
     return states, np.einsum("bk->b", weights)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, sparray
 
-from noisecli.numerics.compiled import inner, kernel
+from noisecli.numerics.compiled import in_place, inlined, inner
 from noisecli.quantum.dynamics.generator import Generator
 from noisecli.quantum.spectrum import centred
 
@@ -62,6 +62,14 @@ class _Tables(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     entries: np.ndarray
+
+
+class _Room(NamedTuple):
+    """The arrays that the kernel works in, so that it need not allocate any."""
+
+    state: np.ndarray  # (largest sector,)
+    spare: np.ndarray  # (largest sector,)
+    weights: np.ndarray  # (jumps,)
 
 
 class Unravelling:
@@ -133,7 +141,9 @@ class Unravelling:
     ) -> Trajectories:
         states = np.array(starts, complex, order="C")
         counts, ticks = np.zeros((len(states), self._counters)), np.zeros(len(states))
-        finished = _run(self._tables, rng, states, sector, durations, counts, ticks)
+        tables = self._tables
+        room = _Room(*np.zeros((2, tables.sizes.max()), complex), np.zeros(len(tables.target)))
+        finished = _run(tables, room, rng, states, sector, durations, counts, ticks)
         return Trajectories(counts, ticks * self._tick, states, finished)
 
 
@@ -151,9 +161,10 @@ def _ladder(step: np.ndarray, rungs: int) -> np.ndarray:
     return ladder
 
 
-@kernel
+@in_place
 def _run(
     tables: _Tables,
+    room: _Room,
     rng: np.random.Generator,
     starts: np.ndarray,
     first_sector: int,
@@ -165,9 +176,7 @@ def _run(
 
     Fills in `counts` and the `ticks` that passed. Returns False if a trial had too many jumps.
     """
-    state = np.zeros(tables.sizes.max(), np.complex128)
-    spare = state.copy()
-    weights = np.zeros(len(tables.target))
+    state, spare, weights = room
     for trial in range(len(starts)):
         sector, left = first_sector, durations[trial]
         endless = left == _ENDLESS
@@ -184,12 +193,11 @@ def _run(
                 weights[jump - first] = _jump(tables, jump, state, spare)
             chosen = _choose(weights[: end - first], rng.random())
             if chosen < 0:  # Only rounding lowered the norm.
-                state /= math.sqrt(_squared_norm(state, tables.sizes[sector]))
+                _normalise(state, tables.sizes[sector], state)
                 continue
-            scale = 1 / math.sqrt(_jump(tables, first + chosen, state, spare))
+            _jump(tables, first + chosen, state, spare)
             sector = tables.target[first + chosen]
-            for i in range(tables.sizes[sector]):
-                state[i] = spare[i] * scale
+            _normalise(spare, tables.sizes[sector], state)
             if tables.counter[first + chosen] >= 0:
                 counts[trial, tables.counter[first + chosen]] += 1
             if endless and sector == 0:
@@ -197,29 +205,30 @@ def _run(
         else:
             return False
         if sector == first_sector:
-            scale = 1 / math.sqrt(max(_squared_norm(state, tables.sizes[sector]), 1e-300))
-            for i in range(starts.shape[1]):
-                starts[trial, i] = state[i] * scale
+            _normalise(state, tables.sizes[sector], starts[trial])
     return True
 
 
-@inner
+@inlined
 def _wait(
     tables: _Tables, sector: int, state: np.ndarray, spare: np.ndarray, floor: float, left: int
 ) -> tuple[int, bool]:
     """Evolve until the squared norm passes `floor`. Returns the ticks, and whether it did.
 
     The steps double until one overshoots the floor or the ticks that are `left`, and then halve.
+    A span that has an end often holds no jump, so its first step is the longest that fits.
     """
     size, top = tables.sizes[sector], len(tables.ladder) - 1
     rung, rising, waited = min(FINE_RUNGS, top), True, 0
-    while rung >= 0:
-        fits = left < 0 or waited + (1 << rung) <= left
+    while rung < top and 2 << rung <= left:
+        rung += 1
+    while rung >= 0 and waited != left:
+        fits = left == _ENDLESS or waited + (1 << rung) <= left
         if fits and _evolve(tables, sector, rung, state, spare) >= floor:
             for i in range(size):
                 state[i] = spare[i]
             waited += 1 << rung
-            if rung == top and (left < 0 or waited == left):
+            if rung == top and left == _ENDLESS:
                 return waited, False
             if rung == top:
                 continue
@@ -234,7 +243,7 @@ def _wait(
     return waited + 1, True
 
 
-@inner
+@inlined
 def _evolve(tables: _Tables, sector: int, rung: int, state: np.ndarray, out: np.ndarray) -> float:
     """Put the state after 2^rung ticks into `out`, and return its squared norm."""
     size, start, ladder = tables.sizes[sector], tables.ladder_start[sector], tables.ladder
@@ -263,6 +272,13 @@ def _squared_norm(vector: np.ndarray, size: int) -> float:
     for i in range(size):
         total += vector[i].real ** 2 + vector[i].imag ** 2
     return total
+
+
+@inner
+def _normalise(vector: np.ndarray, size: int, out: np.ndarray) -> None:
+    scale = 1 / math.sqrt(max(_squared_norm(vector, size), 1e-300))
+    for i in range(size):
+        out[i] = vector[i] * scale
 
 
 @inner

@@ -234,9 +234,8 @@ class Survival(Task[SurvivalSettings]):
             return self._runs_for_duration(rng, size)
         if tested.detector.resets:
             log_p = survival.sample_log_survival(self.decay, given.interval, given.count, rng, size)
-            kept_waits = given.interval.sample(rng, size)
-            log_quenched = given.count * self.decay.log_q(
-                kept_waits, isinstance(given.interval, Discrete)
+            log_quenched = given.count * survival.sample_log_q(
+                self.decay, given.interval, rng, size
             )
         else:
             last = np.array([given.count])
