@@ -64,9 +64,10 @@ def gmres(
         residual = target - apply(vector)
         size, goal = float(np.linalg.norm(residual)), tolerance * float(np.linalg.norm(vector))
         stalled = not size <= (0.5 if size < 1e3 * goal else 0.99) * previous
-        if len(basis) <= most and size > (1 if rough else 10) * goal and size > 0.3 * previous:
-            basis = np.empty((min(3 * len(basis), most) + 1, len(start)))
-            stalled = rough = False
+        is_slow = size > (1 if rough else 10) * goal and size > 0.3 * previous
+        if is_slow and (rough or len(basis) <= most):
+            basis = _stronger_basis(basis, most, is_first=len(basis) - 1 == restart)
+            stalled, rough = False, basis.dtype == np.float32
         if size <= goal or stalled or spent >= limit:
             break
         basis[0] = residual / size
@@ -82,6 +83,13 @@ def gmres(
         spent, previous = spent + len(reduced), size
         smallest = min(smallest, svdvals(triangle)[-1])
     return Solution(vector, residual, 1 / smallest)
+
+
+def _stronger_basis(basis: np.ndarray, most: int, is_first: bool) -> np.ndarray:
+    """Take the next step: a longer basis, then double precision, then longer ones again."""
+    if basis.dtype == np.float32 and not is_first:
+        return np.empty(basis.shape)
+    return np.empty((min(3 * len(basis), most) + 1, basis.shape[1]), basis.dtype)
 
 
 def _arnoldi(apply: Operator, basis: np.ndarray, reduction: float) -> tuple[np.ndarray, np.ndarray]:

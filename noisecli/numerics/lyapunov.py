@@ -2,12 +2,15 @@
 
 import numpy as np
 from scipy.linalg import schur, solve_triangular
+from scipy.linalg.blas import zherk, ztrmm
 from scipy.linalg.lapack import ztrsyl
 
 MAX_CONDITION = 1e4
 _REMAINDER = 1e-8
 """Of an amplitude, so 1e-16 of a probability."""
 _BLOCK = 48
+_TIMES = 4
+"""The nodes of a rough integral over time. Each costs one matrix product."""
 
 
 class Lyapunov:
@@ -34,24 +37,71 @@ class Lyapunov:
             values, left = self._triangle.diagonal(), right.conj().T
         if basis is not None:
             left, right = left @ basis.conj().T, basis @ right
-        self._left, self._right = left, right
+        self._left, self._right = np.asfortranarray(left), np.asfortranarray(right)
         self._left_dagger, self._right_dagger = left.conj().T, right.conj().T
         # A slow rate is lost in the eigenvalue's rounding, but not in its vector's.
         rates = np.maximum(damping @ np.abs(right) ** 2, 1e-150 * damping.max())
         self._poles = rates / 2 - 1j * values.imag
         if self._triangle is None:
-            self._gain = 1 / (self._poles[:, None] + self._poles.conj())
+            self._gain = np.asfortranarray(1 / (self._poles[:, None] + self._poles.conj()))
         else:
             np.fill_diagonal(self._triangle, -self._poles)
 
+    @property
+    def is_diagonalised(self) -> bool:
+        return self._triangle is None
+
     def solve(self, source: np.ndarray) -> np.ndarray:
-        core = self._core(self._left @ source @ self._left_dagger)
+        """Return X for an (N, N) source."""
+        return self.on_sites(self.core_for(source))
+
+    def core_for(self, source: np.ndarray) -> np.ndarray:
+        """Return the core C, which is X in G's own basis R: X = R C R†."""
+        if np.count_nonzero(source) == np.count_nonzero(source.diagonal().real):
+            return self.core_for_diagonal(source.diagonal().real)
+        return self._core(self._left @ source @ self._left_dagger)
+
+    def core_for_diagonal(self, populations: np.ndarray) -> np.ndarray:
+        """Do the same for a real, diagonal source, at a quarter of the cost."""
+        upper = np.zeros((len(self._left), len(self._left)), complex, order="F")
+        for sign in (1.0, -1.0):  # The sites of each sign give a sum of squares.
+            sites = np.flatnonzero(sign * populations > 0)
+            if sites.size and upper.size:
+                columns = self._left[:, sites] * np.sqrt(sign * populations[sites])
+                upper = zherk(sign, columns, 1.0, upper, overwrite_c=True)
+        return self._core(upper + np.triu(upper, 1).conj().T)
+
+    def on_sites(self, core: np.ndarray) -> np.ndarray:
         return self._right @ core @ self._right_dagger
 
-    def diagonal(self, populations: np.ndarray) -> np.ndarray:
-        """The diagonal of X for a diagonal S, at half the cost."""
-        core = self._core((self._left * populations) @ self._left_dagger)
-        return np.einsum("ia,ai->i", self._right @ core, self._right_dagger).real
+    def populations(self, core: np.ndarray) -> np.ndarray:
+        """Return the diagonal of `on_sites` for a Hermitian core, at a quarter of the cost.
+
+        With T its upper triangle and half its diagonal, diag(R C R†) = 2 Re diag(R T R†).
+        """
+        upper = np.array(core, order="F")
+        upper[np.diag_indices_from(upper)] /= 2
+        product = ztrmm(2.0, upper, self._right, side=1)  # It reads only the upper triangle.
+        return np.einsum("ia,ai->i", product, self._right_dagger).real
+
+    def rough_dwell_times(self, sites: np.ndarray, rate: float) -> np.ndarray:
+        """Approximate `dwell_times` for a diagonalised G, if probability fades at about `rate`.
+
+        The integral of |e^(Gt)|² becomes a Gauss-Laguerre sum over a few times.
+        """
+        total = np.zeros((len(self._right), len(sites)))
+        for node, weight in zip(*np.polynomial.laguerre.laggauss(_TIMES), strict=True):
+            evolved = np.exp(-self._poles * node / rate)[:, None] * self._left[:, sites]
+            amplitudes = self._right @ evolved
+            total += weight * np.exp(node) / rate * (amplitudes.real**2 + amplitudes.imag**2)
+        return total
+
+    def exit_chances(self, rates: np.ndarray) -> np.ndarray:
+        """Return rates · diag(X) for S = |j⟩⟨j| at every site j, for a diagonalised G."""
+        exits = np.flatnonzero(rates)
+        overlaps = (self._right_dagger[:, exits] * rates[exits]) @ self._right[exits]
+        weighted = (overlaps * self._gain.T) @ self._left
+        return np.einsum("ja,aj->j", self._left_dagger, weighted).real
 
     def shifts(self) -> list[complex]:
         """Poles such that ∫ dt becomes a short sum of squares: the low-rank ADI iteration."""

@@ -167,7 +167,7 @@ class Scope:
         for index, item in enumerate(raw):
             with at(index):
                 items.append(number(item) if dimensions == 1 else self.array(item, 1, number))
-                if np.shape(items[-1]) != np.shape(items[0]):
+                if dimensions == 2 and items[-1].shape != items[0].shape:
                     raise ValueError(f"this row has {len(item)} entries, the first {len(raw[0])}")
         return np.array(items)
 

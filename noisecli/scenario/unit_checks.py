@@ -18,7 +18,8 @@ _SUMS = (np.add, np.subtract)
 _MAX_NESTING = 8
 """How far parameters that refer to one another are followed."""
 _LAST_DIVISOR = re.compile(r"(?P<numerator>.*/)\s*(?P<divisor>[\w.]+\s*\w+)")
-_HAS_A_NAME = re.compile(r"[a-df-zA-DF-Z_]")
+_HAS_A_NAME = re.compile(r"[a-df-ik-zA-DF-Z_]|(?<![0-9.])j")
+"""A letter that is not part of a number such as 1e-3j."""
 
 
 def inverted_units(raw: Any, time_power: int, params: WrittenParams) -> Iterator[str]:

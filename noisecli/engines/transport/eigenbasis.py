@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
+from noisecli.engines.transport.preconditioners import fix_the_trace
 from noisecli.quantum.dynamics.block_lindblad import BlockLindblad, Transfer
 
 RESTART = 40
@@ -76,8 +77,8 @@ class EigenbasisInverse:
             rates[lower, upper] -= transfer.rate_down * strengths
             rates[upper, lower] -= transfer.rate_up * strengths.T
         rates[np.diag_indices_from(rates)] *= 1 + 1e-13  # So that rounding leaves no pivot at 0.
-        if liouvillian.transfers:  # The equation is singular. A leak from the vacuum mends that.
-            rates[0, 0] *= 2
+        if liouvillian.transfers:
+            fix_the_trace(rates)
         return lu_factor(rates, overwrite_a=True, check_finite=False)
 
     def _lowering(self, number: int, transfer: Transfer) -> np.ndarray:
@@ -122,12 +123,9 @@ class EigenbasisInverse:
 
 def _dephasing_hops(block: _Block, occupations: np.ndarray, dephasing: np.ndarray) -> np.ndarray:
     """Return Σ γ_i |⟨a|n_i|b⟩|², the rates at which dephasing moves population between levels."""
-    if np.array_equal(occupations, np.eye(len(dephasing))):  # One excitation: one product does it.
-        hops = block.weights.T * dephasing @ block.weights
-    else:
-        hops = np.zeros(block.vectors.shape)
-        for site in np.flatnonzero(dephasing):
-            excited = block.vectors[occupations[:, site] > 0]
-            hops += dephasing[site] * (excited.T @ excited) ** 2
+    hops = np.zeros(block.vectors.shape)
+    for site in np.flatnonzero(dephasing):
+        excited = block.vectors[occupations[:, site] > 0]
+        hops += dephasing[site] * (excited.T @ excited) ** 2
     np.fill_diagonal(hops, 0)
     return hops

@@ -27,6 +27,15 @@ def preconditioner(network: Network, liouvillian: BlockLindblad, shift: float = 
     return between_jumps(liouvillian, shift)
 
 
+def fix_the_trace(rates: np.ndarray) -> None:
+    """Make a matrix of rates that conserves probability invertible, in place.
+
+    The vacuum's equation gets a multiple of the total probability. A leak from the vacuum alone
+    would do too, but is badly conditioned in a network that is seldom empty.
+    """
+    rates[0] += rates[0, 0]
+
+
 def between_jumps(liouvillian: BlockLindblad, shift: float) -> Operator:
     """The exact evolution between jumps, which leaves GMRES the chain of states just after one.
 
@@ -94,9 +103,7 @@ class IncoherentHopping:
         self._add_transfers(rates)
         rates[np.diag_indices_from(rates)] += shift + 1e-13 * rates.diagonal()
         if liouvillian.transfers and not shift:
-            rates[0, 0] *= (
-                2  # The rate equation is singular. A slow leak from the vacuum mends that.
-            )
+            fix_the_trace(rates)
         triangles, self._pivots = lu_factor(rates, overwrite_a=True, check_finite=False)
 
         real_parts = np.concatenate([response.real.ravel() for response in responses])

@@ -5,12 +5,13 @@ remove an excitation and γ the dephasing. X is ρ for one excitation, and ⟨a�
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.engines.transport import eigenbasis
 from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.equations import single_particle_equation
 from noisecli.engines.transport.free_noise import change_by_detection
@@ -20,8 +21,8 @@ from noisecli.engines.transport.preconditioners import (
     IncoherentHopping,
     strongly_dephased,
 )
+from noisecli.engines.transport.restart_chain import RestartChain
 from noisecli.numerics.krylov import Operator, gmres
-from noisecli.numerics.lyapunov import Lyapunov
 from noisecli.quantum.dynamics.block_lindblad import is_sparse
 from noisecli.quantum.dynamics.superoperators import to_hermitian, to_real
 
@@ -30,8 +31,25 @@ NEGLIGIBLE = 1e-28
 """The share of what enters below which rounding hides what arrives; it is then given as 0."""
 
 
+class _Precision(NamedTuple):
+    """How small a correction to the populations must be, relative to them."""
+
+    watched: float
+    largest: float
+
+    def is_met(self, solution: np.ndarray, change: np.ndarray, watched: np.ndarray) -> bool:
+        populations = solution.diagonal().real
+        return bool(
+            watched @ change <= self.watched * abs(watched @ populations)
+            and change.max() <= self.largest * np.abs(populations).max()
+        )
+
+
+_DIRECT, _ITERATED = _Precision(1e-13, 1e-11), _Precision(1e-11, 1e-10)
+
+
 class Residence:
-    """Solves A(X) = S. Dephasing restarts an excitation on a site, so it makes a Markov chain."""
+    """Solves A(X) = S, by the quickest of three ways that settles."""
 
     def __init__(self, network: Network, removal: np.ndarray) -> None:
         self._hamiltonian, dephasing = network.hamiltonian, network.dephasing
@@ -39,59 +57,23 @@ class Residence:
         np.fill_diagonal(self._decay, removal)
         self.bright = BrightSubspace.of(network.hamiltonian, removal > 0, dephasing > 0)
         self.basis = self.bright.basis
-        inside = True if self.basis is None else np.linalg.norm(self.basis, axis=1) > 0.5
-        self._sites = np.flatnonzero((dephasing > 0) & inside)
-        self._rates, self._removal = dephasing[self._sites], removal
-        self._visits: np.ndarray | None = None
-        self._network = network
-        self._iterates = self.basis is None and _suits_iteration(network)
+        self._network, self._removal = network, removal
+        self._chain = RestartChain(network, removal, self.basis)
+        self._hops = self.basis is None and _suits_hopping(network)
 
     @cached_property
-    def _lyapunov(self) -> Lyapunov:
-        return Lyapunov(self._hamiltonian, self._removal + self._network.dephasing, self.basis)
-
-    @cached_property
-    def _patience(self) -> int:
-        """Weak dephasing makes the chain's matrix dear, but restarts an excitation seldom."""
-        dear = len(self._sites) * self._network.size > 1e5
-        return len(self._lyapunov.shifts()) // 8 if dear else 0
-
-    @cached_property
-    def _iteration(self) -> tuple[Operator, Operator, int]:
-        """−A, an approximate inverse of A, and the basis that GMRES needs with it."""
+    def _hopping(self) -> tuple[Operator, Operator]:
+        """−A, and an approximate inverse of A."""
         liouvillian = single_particle_equation(self._network, self._removal)
-        if strongly_dephased(self._network):
-            return liouvillian.apply, IncoherentHopping(liouvillian, 0), RESTART
-        return liouvillian.apply, eigenbasis.EigenbasisInverse(liouvillian), eigenbasis.RESTART
+        return liouvillian.apply, IncoherentHopping(liouvillian, 0)
 
-    def _by_iterating(self, source: np.ndarray, tolerance: float) -> np.ndarray:
+    def _by_hopping(self, source: np.ndarray, tolerance: float) -> np.ndarray:
         """Solve by GMRES, or give NaN if that does not converge soon."""
-        (apply, inverse, restart), target = self._iteration, to_real(source).ravel()
-        found = gmres(lambda y: apply(inverse(y)), -target, target, tolerance, 9 * restart, restart)
+        (apply, inverse), target = self._hopping, to_real(source).ravel()
+        found = gmres(lambda y: apply(inverse(y)), -target, target, tolerance, 9 * RESTART, RESTART)
         if not found.error < min(0.1, 1e7 * tolerance):
             return np.full(source.shape, np.nan)
         return to_hermitian(inverse(found.vector).reshape(source.shape))
-
-    def _restarts(self, first: np.ndarray) -> np.ndarray:
-        """How often the excitation restarts on each dephased site, given where it first does."""
-        if self._patience > 15:
-            found = gmres(self._net_restarts, first, first, 1e-11, self._patience)
-            if found.error < 1e-6:
-                return found.vector
-            self._patience = 0
-        if self._visits is None:
-            dwell = self._lyapunov.dwell_times(self._sites)
-            # The chance to move on or leave is summed, since 1 − (chance to stay) would cancel.
-            chain = -self._rates[:, None] * dwell[self._sites]
-            np.fill_diagonal(chain, 0)
-            np.fill_diagonal(chain, self._removal @ dwell - chain.sum(axis=0))
-            self._visits = np.linalg.inv(chain)
-        return self._visits @ first
-
-    def _net_restarts(self, restarts: np.ndarray) -> np.ndarray:
-        """Apply the chain's matrix without making it: the restarts, less those that they cause."""
-        populations = np.bincount(self._sites, restarts, len(self._removal))
-        return restarts - self._rates * self._lyapunov.diagonal(populations)[self._sites]
 
     def bright_part(self, state: np.ndarray) -> np.ndarray:
         """Remove from an (N, N) matrix what lies in dark states."""
@@ -102,35 +84,45 @@ class Residence:
 
     def solve(self, source: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """X, and the last correction to its diagonal; refined until watched · diag(X) settles."""
-        if self._iterates:
-            first = self._by_iterating(source, 1e-13)
-            rough = partial(self._by_iterating, tolerance=1e-3)
-            solution, change = self._refined(first, rough, source, watched)
-            diagonal = solution.diagonal().real
-            if (
-                watched @ change <= 1e-11 * (watched @ diagonal)
-                and change.max() <= 1e-10 * diagonal.max()
-            ):
-                return solution, change
-            self._iterates = False
-        return self._refined(self._approximate(source), self._approximate, source, watched)
+        if self._hops:
+            if found := self._settled(self._by_hopping, source, watched):
+                return found
+            self._hops = False
+        chain = self._chain
+        if chain.iterates:
+            if found := self._settled(chain.solve_iteratively, source, watched):
+                return found
+            chain.iterates = False
+        return self._refined(chain.solve(source), chain.solve, source, watched, _DIRECT)
+
+    def _settled(
+        self, iterate: Callable[..., np.ndarray], source: np.ndarray, watched: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Solve with `iterate(source, tolerance)`. Give None if that falls short."""
+        first = iterate(source, 1e-13)
+        if np.isnan(first).any():
+            return None
+        rough = partial(iterate, tolerance=1e-3)
+        solution, change = self._refined(first, rough, source, watched, _ITERATED)
+        return (solution, change) if _ITERATED.is_met(solution, change, watched) else None
 
     def _refined(
-        self, solution: np.ndarray, approximate: Operator, source: np.ndarray, watched: np.ndarray
+        self,
+        solution: np.ndarray,
+        approximate: Operator,
+        source: np.ndarray,
+        watched: np.ndarray,
+        goal: _Precision,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Correct a solution by its residual, until that no longer helps. Returns as `solve`."""
         previous = math.inf
         for _ in range(MAX_REFINEMENTS):
             correction = approximate(self.residual(solution, source))
             solution = solution + correction
-            change, diagonal = np.abs(correction.diagonal()), np.abs(solution.diagonal())
-            size = watched @ change
-            settled = (
-                size <= 1e-13 * (watched @ diagonal) and change.max() <= 1e-11 * diagonal.max()
-            )
-            if settled or not size < previous / 2:
+            change = np.abs(correction.diagonal())
+            if goal.is_met(solution, change, watched) or not watched @ change < previous / 2:
                 break
-            previous = size
+            previous = watched @ change
         return solution, change
 
     def residual(self, solution: np.ndarray, source: np.ndarray) -> np.ndarray:
@@ -138,24 +130,10 @@ class Residence:
         half = -1j * self._hamiltonian @ solution
         return source + (half + half.conj().T) - self._decay * solution
 
-    def _approximate(self, source: np.ndarray) -> np.ndarray:
-        """Add to the stay before the first dephasing jump all the stays after one."""
-        solution = self._lyapunov.solve(source)
-        if len(self._sites):
-            restarts = self._restarts(self._rates * solution.diagonal().real[self._sites])
-            solution += self._lyapunov.solve(
-                np.diag(np.bincount(self._sites, restarts, len(source)))
-            )
-        return (solution + solution.conj().T) / 2
 
-
-def _suits_iteration(network: Network) -> bool:
+def _suits_hopping(network: Network) -> bool:
     """Say whether a few steps of GMRES are likely to be cheaper than the chain of restarts."""
-    if strongly_dephased(network):
-        return network.size > 100 and is_sparse(network.hamiltonian)
-    level_spacing = np.abs(network.hamiltonian).sum(axis=0).max() / network.size
-    is_real = not network.hamiltonian.imag.any()
-    return network.size > 300 and is_real and network.dephasing.min() > level_spacing
+    return strongly_dephased(network) and network.size > 100 and is_sparse(network.hamiltonian)
 
 
 def free_steady_state(network: Network, source: Source, counting: bool = False) -> Steady:

@@ -12,10 +12,10 @@ from scipy.sparse import diags_array, eye_array, kron
 from scipy.sparse.linalg import spsolve
 from support import random_density, random_hermitian, seeds
 
-from noisecli.engines.transport import batched_disorder, many_body
+from noisecli.engines.transport import batched_disorder, many_body, restart_chain
 from noisecli.engines.transport.batched_disorder import solve_draws
 from noisecli.engines.transport.equations import many_body_equation
-from noisecli.engines.transport.network import Network
+from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.single_particle import Residence, transfer
 from noisecli.quantum.dynamics import block_lindblad
 
@@ -34,19 +34,22 @@ def test_sparse_blocks_are_the_dense_ones(monkeypatch):
     assert_allclose(many_body_equation(network, source).apply(vector), expected, atol=1e-13)
 
 
+def by_sparse_lu(network, source):
+    one = eye_array(network.size)
+    drift = -1j * network.hamiltonian - np.diag(network.removal + network.dephasing) / 2
+    restarts = diags_array(np.diag(network.dephasing).ravel())
+    generator = kron(drift, one) + kron(one, drift.conj()) + restarts
+    return spsolve(generator.tocsc(), -source.ravel()).reshape(source.shape)
+
+
 @pytest.mark.parametrize(("loss", "hops"), [(0, True), (0.02, True), (2, False)])
 def test_a_long_dephased_chain_against_sparse_lu(loss, hops):
     rng, size = np.random.default_rng(0), 110
     network = Network(banded(rng, size), 1 + rng.random(size), loss, np.eye(size)[-1])
-    removal, one, feed = network.loss + network.sink, eye_array(size), np.diag(np.eye(size)[0])
-    drift = -1j * network.hamiltonian - np.diag(removal + network.dephasing) / 2
-    generator = (
-        kron(drift, one) + kron(one, drift.conj()) + diags_array(np.diag(network.dephasing).ravel())
-    )
-    expected = spsolve(generator.tocsc(), -feed.ravel()).reshape(size, size)
-    residence = Residence(network, removal)
+    feed = np.diag(np.eye(size)[0])
+    expected, residence = by_sparse_lu(network, feed), Residence(network, network.removal)
     found = residence.solve(feed, network.sink)[0]
-    assert residence._iterates == hops
+    assert residence._hops == hops
     assert_allclose(found, expected, atol=1e-11)
     assert found[-1, -1] == pytest.approx(expected[-1, -1], rel=1e-9, abs=1e-28)
 
@@ -118,14 +121,38 @@ def test_the_eigenbasis_solver_is_not_used_where_a_state_is_dark(monkeypatch):
     )
 
 
-@pytest.mark.slow
-def test_a_long_weakly_dephased_chain_against_the_chain_of_restarts():
-    size = 310
-    network = Network(banded(np.random.default_rng(0), size).real, 0.02, 0, np.eye(size)[-1])
-    iterated, restarted = (Residence(network, network.removal) for _ in range(2))
-    restarted._iterates = False
-    found, expected = (
-        solver.solve(np.diag(np.eye(size)[0]), network.sink)[0] for solver in (iterated, restarted)
+@pytest.mark.parametrize("dephased", ["all", "some"])
+@pytest.mark.parametrize("rate", [0.002, 0.05, 0.4])
+def test_restarts_found_by_iteration_against_sparse_lu(monkeypatch, rate, dephased):
+    monkeypatch.setattr(restart_chain, "_MANY_ENTRIES", 0)
+    rng, size = np.random.default_rng(0), 90
+    dephasing = (
+        rate * rng.uniform(0.5, 1.5, size) * (np.arange(size) % 3 > 0 if dephased == "some" else 1)
     )
-    assert iterated._iterates
-    assert_allclose(found, expected, atol=1e-9)
+    network = Network(banded(rng, size), dephasing, 0, np.eye(size)[-1])
+    source = random_density(rng, size)
+    chain = restart_chain.RestartChain(network, network.removal, None)
+    chain._products = 3 * size  # So that GMRES has room, although this network is small.
+    expected = by_sparse_lu(network, source)
+    scale = np.abs(expected).max()
+    assert_allclose(chain.solve_iteratively(source, 1e-13), expected, atol=1e-8 * scale)
+    assert_allclose(
+        Residence(network, network.removal).solve(source, network.sink)[0],
+        expected,
+        atol=1e-9 * scale,
+    )
+
+
+@pytest.mark.parametrize("dephasing", [0.3, 0.6, 3.0])
+def test_a_network_that_is_seldom_empty(monkeypatch, dephasing):
+    """At equal occupations of both baths, every site is excited with that probability."""
+    monkeypatch.setattr(many_body, "_EIGENBASIS_FROM", 0)
+    size, filling = 7, 0.98
+    hopping = 0.5 * (np.eye(size, k=1) + np.eye(size, k=-1))
+    ends = np.eye(size)[0] + np.eye(size)[-1]
+    network = Network(hopping, dephasing, 0, (1 - filling) * np.eye(size)[-1])
+    gain, loss = filling * ends, (1 - filling) * np.eye(size)[0]
+    source = Source(gain, loss, damping=gain + loss)
+    steady = many_body.many_body_steady_state(network, source)
+    assert_allclose(steady.populations, filling, atol=1e-9)
+    assert steady.population_error < 1e-8

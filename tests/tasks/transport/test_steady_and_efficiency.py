@@ -246,7 +246,7 @@ def test_the_schur_form_on_many_exceptional_points():
     sink = np.tile([0, 1.0], 60)
     pair = Network(chain(2, 0.125), [0.5, 0], 0, sink[:2])
     network = Network(np.kron(np.eye(60), pair.hamiltonian), np.tile(pair.dephasing, 60), 0, sink)
-    assert Residence(network, sink)._lyapunov._triangle is not None
+    assert not Residence(network, sink)._chain._lyapunov.is_diagonalised
     dwell, moment = precise_dwell(pair, np.diag([1.0, 0]))
     found = transfer(network, np.diag(1 - sink) / 60)
     assert_allclose([found.efficiency, found.time], [1, moment[1] / dwell[1]], 1e-11)
