@@ -118,8 +118,10 @@ class SingularSolver:
         # Small networks can afford the digits that bring out a weakly broken symmetry.
         tolerance = loosening * (2e-15 if self._network.size < _EIGENBASIS_FROM else 1e-12)
         if (inverse := self._quick_inverse) is not None:
-            found = gmres(self._pinned(inverse), target, start, tolerance, 600, eigenbasis.RESTART)
+            apply = self._pinned(inverse)
+            found = gmres(apply, target, start, tolerance, 600, eigenbasis.RESTART, patient=False)
         if inverse is None or not found.error < 1e4 * tolerance:
+            self._quick_inverse = None  # It would fail again for the next target.
             inverse = self._inverse
             restart = RESTART if strongly_dephased(self._network) else None
             if not restart:
@@ -129,9 +131,7 @@ class SingularSolver:
         return solution, found.error * np.abs(solution) + np.abs(inverse(found.residual))
 
     def _pinned(self, inverse: Operator) -> Operator:
-        """Return y → L(inverse(y)), with the trace of y fixed. Else y would pass for a
-        slow mode.
-        """
+        """Return y → L(inverse(y)), with y's trace fixed so that it is no slow mode."""
 
         def apply(y: np.ndarray) -> np.ndarray:
             change = self._equation.apply(inverse(y))
