@@ -166,6 +166,13 @@ def _worthwhile_workers(problem: FitProblem, seconds: float) -> int:
     return max(min(machine.cores(), int(seconds / _WORTH_A_WORKER), problem.section.starts), 1)
 
 
+def _slow_notice(problem: FitProblem, seconds: float) -> str:
+    remedies = "fewer rows"
+    if problem.section.starts > 1:
+        remedies += ", more --workers or `--set fit.starts=1`"
+    return f"this model is slow, so a fit may take up to {seconds / 60:.0f} minutes; try {remedies}"
+
+
 @np.errstate(all="ignore")
 def _solve(problem: FitProblem, count: int, meter: Meter) -> Findings:
     # The shares of the time that the scan, the descents, the last descent and the profiles take.
@@ -184,12 +191,7 @@ def fit_in_memory(plan: FitPlan, workers: int | None, label: str, quiet: bool) -
         seconds = _predicted_seconds(plan.problems[0])
         count = workers or _worthwhile_workers(plan.problems[0], seconds)
         if seconds / count > _LONG_FIT and not quiet:
-            print(
-                f"this model is slow, so a fit may take {seconds / count / 60:.0f} minutes; "
-                f"fewer rows, "
-                "more --workers or `--set fit.starts=1` make it quicker",
-                file=sys.stderr,
-            )
+            print(_slow_notice(plan.problems[0], seconds / count), file=sys.stderr)
         findings = [_solve(problem, count, meter) for problem in plan.problems]
     result = stack(plan.scenario, plan.quantities, findings)
     scores = (

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
@@ -188,6 +189,12 @@ def weight_matrix(weight: np.ndarray, size: int, like: str) -> np.ndarray:
     return positive_definite(matrix)
 
 
+def _not_one_number(raw: Any) -> Any:
+    if isinstance(raw, str):
+        raise ValueError("expected a matrix; 2% errors either way are [[0.98, 0.02], [0.02, 0.98]]")
+    return raw
+
+
 def _confusion(matrix: np.ndarray) -> np.ndarray:
     """Check a table of P(read i | true j), and remove the rounding of its last digits."""
 
@@ -215,7 +222,9 @@ RealMatrix = Annotated[_Matrix, AfterValidator(_real)]
 _Square = Annotated[np.ndarray, WrittenAs(SquareForm, ("array",))]
 _Hermitian = Annotated[np.ndarray, WrittenAs(HermitianForm, ("array",))]
 RealSquare = Annotated[_Square, AfterValidator(_real)]
-ConfusionMatrix = Annotated[RealSquare, AfterValidator(square), AfterValidator(_confusion)]
+ConfusionMatrix = Annotated[
+    RealSquare, BeforeValidator(_not_one_number), AfterValidator(square), AfterValidator(_confusion)
+]
 Operator = Annotated[_Square, AfterValidator(square)]
 Hermitian = Annotated[_Hermitian, AfterValidator(hermitian), IS_RATE]
 Unitary = Annotated[_Square, AfterValidator(unitary)]

@@ -142,7 +142,8 @@ class Unravelling:
         states = np.array(starts, complex, order="C")
         counts, ticks = np.zeros((len(states), self._counters)), np.zeros(len(states))
         tables = self._tables
-        room = _Room(*np.zeros((2, tables.sizes.max()), complex), np.zeros(len(tables.target)))
+        state = np.zeros(tables.sizes.max(), complex)
+        room = _Room(state, spare=state.copy(), weights=np.zeros(len(tables.target)))
         finished = _run(tables, room, rng, states, sector, durations, counts, ticks)
         return Trajectories(counts, ticks * self._tick, states, finished)
 

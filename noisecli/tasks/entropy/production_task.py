@@ -305,12 +305,12 @@ class EntropyProduction(Task[ProductionSettings]):
                     "entropy_change",
                     "sigma_mean",
                 ),
-                "⟨exp(−σ)⟩": ("exp_average_total",),
+                "⟨exp(−total production)⟩": ("exp_average_total",),
             }
         stems = {
             "forward": ("sigma_values", "sigma_probabilities"),
             "backward, at −σ": ("sigma_values", "backward_probabilities"),
-            "convolution": ("sigma_local_values", "sigma_local_probabilities"),
+            "sum of the subsystems' own σ": ("sigma_local_values", "sigma_local_probabilities"),
         }
         draw_with_distribution(figure, result, panels, stems, "entropy production σ")
 

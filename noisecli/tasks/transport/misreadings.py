@@ -6,7 +6,7 @@ warning names no value that a sweep may vary, so that a sweep gives it once.
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ _HOW_TO_WRITE_SPINS = (
 )
 _ALMOST_ALWAYS = 0.9
 """The share of draws beyond one standard deviation from 0 that shows a law is not centred there."""
+_UNLIKELY_RATIO = 1e-9
 _COARSE_STEP = 5
 """In default steps. The bias grows as the square of the step, so here it can pass 1%."""
 
@@ -162,3 +163,16 @@ def dephasing_replaced(searched_dephasing: np.ndarray, lowest_searched: float) -
             "the rates given there have no effect. For dephasing that cannot be removed, set "
             "`optimize.dephasing.low`"
         )
+
+
+def missing_unit(scales: Mapping[str, float]) -> Iterator[str]:
+    """An energy without its unit beside others that have theirs, as 300 beside 35 cm^-1.
+
+    `scales` holds the size of each energy or rate, by its key.
+    """
+    for key, scale in scales.items():
+        if 0 < scale < _UNLIKELY_RATIO * max(scales.values()):
+            yield (
+                f"`{key}` is over a billion times smaller than other energies or rates, so its "
+                "unit may be missing, as in `300 K`, or `scale: 1 cm^-1` for a matrix"
+            )

@@ -268,6 +268,7 @@ class TransportSettings(Settings):
         written_hamiltonian = written_network["hamiltonian"]
         yield from misreadings.spins_as_sites(written_hamiltonian, network.hamiltonian, ports)
         yield from misreadings.one_random_graph(written_hamiltonian, self.trials)
+        yield from misreadings.missing_unit(self._energy_scales())
         if network.disorder is not None:
             yield from misreadings.disorder_without_spread(
                 "disorder", written_network["disorder"], network.disorder
@@ -288,6 +289,19 @@ class TransportSettings(Settings):
             built, source = self.build_network(), self.build_source()
             default_step = fluctuation.default_step(built, built.removal + source.damping)
             yield from misreadings.coarse_step(fluctuation.step, default_step)
+
+    def _energy_scales(self) -> dict[str, float]:
+        """The sizes of the settings that no real network has many orders of magnitude apart."""
+        scales = {"network.hamiltonian": float(np.abs(self.network.hamiltonian).max())}
+        if (bath := self.network.bath) is not None:
+            scales["network.bath.cutoff"] = bath.cutoff
+            scales["network.bath.temperature"] = bath.temperature
+            scales["network.bath.reorganisation"] = bath.reorganisation
+        elif self.sink:
+            # A sink may be as slow as you like, so it counts only where it is the faster.
+            fastest_sink = max(sink.rate for sink in self.sink)
+            scales["sink"] = max(fastest_sink, scales["network.hamiltonian"])
+        return scales
 
     @property
     def size(self) -> int:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from noisecli.probability.distributions import Discrete
+from noisecli.probability.distributions import Discrete, is_fixed
 from noisecli.scenario.distributions import Interval
 from noisecli.scenario.fields import Count, Duration, Integer, Problem, at, default, within
 from noisecli.tasks.zeno.settings import CurveSettings, Tests, ZenoSystem
@@ -69,6 +69,17 @@ class SurvivalSettings(CurveSettings):
                 "ln P is a sum of independent terms only if every test happens and none misses a "
                 f"departure; remove this, or `measurement.{self.measurement.imperfect_key}`",
                 "bins",
+            )
+        only_sampled = (
+            self.measurement.duration
+            and not tested.detector.resets
+            and not is_fixed(self.measurement.interval)
+        )
+        if only_sampled and not self.trials:
+            raise Problem(
+                "with imperfect tests at random times, the survival over a `duration` has no exact "
+                "value here; set this to 10000, say, or give `measurement.count`",
+                "trials",
             )
         if self.measurement.approximation == "quadratic":
             if not tested.is_ideal:

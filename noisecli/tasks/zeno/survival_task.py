@@ -175,8 +175,7 @@ class Survival(Task[SurvivalSettings]):
         settings, given, passing = self.settings, self.settings.measurement, self.tested.passing
         if given.count is None:
             if not is_fixed(given.interval):
-                advice = "with imperfect tests and a `duration`, the survival needs `trials`"
-                return {}, [] if settings.trials else [advice]
+                return {}, []  # Only the trials give a value.
             count = math.floor(given.typical_count * fixed_time.SLACK)
             mean = passing.log_mean_survival(given.interval, count)
             return {"p_mean": mean.probability, "count_mean": count}, []

@@ -101,6 +101,17 @@ def test_a_fixed_duration(run, efficiency):
     assert_sampled(timed, "p_mean_mc", counted["p_mean"])
 
 
+def test_a_duration_that_only_trials_can_give_is_refused_without_them(run):
+    tests = {"duration": 1, "interval": INTERVAL, "efficiency": 0.5}
+    with pytest.raises(InputError, match=r"trials.*no exact value"):
+        run(zeno("survival", DECAY, tests))
+
+
+def test_one_number_for_the_readout_errors_is_answered_with_the_matrix(run):
+    with pytest.raises(InputError, match=r"confusion.*\[\[0.98, 0.02\]"):
+        run(zeno("survival", DECAY, {"count": 2, "interval": 1, "confusion": 0.02}))
+
+
 def test_deviations_and_fisher_information_of_a_decay(run):
     """ln q = −γτ, so both are those of the exponential intervals themselves."""
     tests = {"count": 5, "interval": {"exponential": {"mean": 0.5}}}

@@ -188,7 +188,7 @@ class Clock:
         (ends,) = time_column(self.own_times(np.array([first, last]))).values()
         return (
             f"the column '{self.name}' runs from {ends[0]} to {ends[1]}, which is "
-            f"{last - first:g} in the units of dt"
+            f"{last - first:g} in the plant's unit of time"
         )
 
 

@@ -175,6 +175,11 @@ def design_for(settings: PlantSettings, data: DataSection | None) -> Design:
     if data is None:
         return Design(settings, len(settings.system.inputs or ()))
     if data.inputs and settings.system.inputs:
-        raise Problem("the inputs are also given under `system`; keep one", "data", "inputs")
+        raise Problem(
+            "the inputs are also given under `system`; keep one. To add a known input to "
+            "logged ones, give it a column of the log, or write it into `system.f`",
+            "data",
+            "inputs",
+        )
     inputs = data.inputs or settings.system.inputs or ()
     return Design(settings, len(inputs), logged_thresholds=bool(data.thresholds))
