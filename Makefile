@@ -28,7 +28,7 @@ docs: .venv/.installed-docs
 	$(BIN)/python -m manual
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs build/site
 
-# ONLY="zeno growth" picks the rows with those words. All take about an hour.
+# ONLY="zeno growth" picks the rows with those words. All take about half an hour.
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
