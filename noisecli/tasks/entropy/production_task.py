@@ -310,7 +310,7 @@ class EntropyProduction(Task[ProductionSettings]):
         stems = {
             "forward": ("sigma_values", "sigma_probabilities"),
             "backward, at −σ": ("sigma_values", "backward_probabilities"),
-            "sum of the subsystems' own σ": ("sigma_local_values", "sigma_local_probabilities"),
+            "sum of parts": ("sigma_local_values", "sigma_local_probabilities"),
         }
         draw_with_distribution(figure, result, panels, stems, "entropy production σ")
 
