@@ -27,6 +27,10 @@ class Solution:
         size = np.linalg.norm(self.vector)
         return float(self.magnification * np.linalg.norm(self.residual) / size) if size else 0.0
 
+    def is_usable(self, tolerance: float) -> bool:
+        """Whether refinement can start from it, given the tolerance that was asked for."""
+        return self.error < min(0.1, 1e7 * tolerance)
+
 
 def basis_size(unknowns: int) -> int:
     return int(min(unknowns, max(BASIS_BYTES / (8 * unknowns), 30), 2500))

@@ -65,7 +65,7 @@ class Lyapunov:
         """Do the same for a real, diagonal source, at a quarter of the cost."""
         upper = np.zeros((len(self._left), len(self._left)), complex, order="F")
         for sign in (1.0, -1.0):  # The sites of each sign give a sum of squares.
-            sites = np.flatnonzero(sign * populations > 0)
+            sites = np.flatnonzero((sign * populations > 0) | np.isnan(populations))
             if sites.size and upper.size:
                 columns = self._left[:, sites] * np.sqrt(sign * populations[sites])
                 upper = zherk(sign, columns, 1.0, upper, overwrite_c=True)

@@ -64,7 +64,7 @@ class RestartChain:
         core = self._first_core(source)
         first = self._restarts_from(core)
         found = gmres(net_restarts, first, first, tolerance, self._products // 3)
-        if not found.error < min(0.1, 1e7 * tolerance):
+        if not found.is_usable(tolerance):
             return np.full(source.shape, np.nan)
         return self._on_sites(core + self._core_after(self._rough_visits @ found.vector))
 

@@ -71,7 +71,7 @@ class Residence:
         """Solve by GMRES, or give NaN if that does not converge soon."""
         (apply, inverse), target = self._hopping, to_real(source).ravel()
         found = gmres(lambda y: apply(inverse(y)), -target, target, tolerance, 9 * RESTART, RESTART)
-        if not found.error < min(0.1, 1e7 * tolerance):
+        if not found.is_usable(tolerance):
             return np.full(source.shape, np.nan)
         return to_hermitian(inverse(found.vector).reshape(source.shape))
 
