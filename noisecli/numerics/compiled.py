@@ -16,7 +16,7 @@ import secrets
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -26,6 +26,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from noisecli.numerics import compile_notice
+from noisecli.numerics.callee_compiler import CalleeCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,28 +41,54 @@ _IMPORT = re.compile(
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep its machine code if a cache folder is writable."""
-    return _compile(function, no_cfunc_wrapper=True)
+    return cast(Function, Kernel(function, _nrt=True))
 
 
 def in_place(function: Function) -> Function:
     """Make a kernel that allocates nothing, and so need not count references to its arrays."""
-    return _compile(function, no_cfunc_wrapper=True, _nrt=False)
-
-
-def inner(function: Function) -> Function:
-    """Make a kernel that allocates nothing and that only other kernels call. It compiles faster."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+    return cast(Function, Kernel(function, _nrt=False))
 
 
 def inlined(function: Function) -> Function:
-    """Make a kernel for innermost loops, whose body is pasted into its callers."""
-    return _compile(function, inline="always")
+    """Make an `in_place` kernel for innermost loops, which costs its callers no call."""
+    return cast(Function, Kernel(function, _nrt=False, forceinline=True))
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def pasted(function: Function) -> Function:
+    """Make a function whose source is pasted into kernels. It may return a view of an array."""
+    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
+
+
+class Kernel:
+    """A function that is compiled in one way for Python to call, and in another for kernels."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        digest = _source_digest(function.__module__, inspect.getfile(function))
+        function.__qualname__ += "_" + digest
+        self._function = function
+        self._options = options | {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.for_python(*arguments)
+
+    @cached_property
+    def for_python(self) -> Any:
+        return _cached_machine_code(self._function, self._options | {"nogil": True})
+
+    @cached_property
+    def for_kernels(self) -> Any:
+        options = self._options | {"no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
+        return numba.njit(self._function, **options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba takes this object for, when it meets it in another kernel."""
+        return numba.typeof(self.for_kernels)
+
+
+def _cached_machine_code(function: Function, options: dict[str, Any]) -> Function:
     """Wrap a function in numba's compiler, with our cache files if possible and else with none."""
-    function.__qualname__ += "_" + _source_digest(function.__module__, inspect.getfile(function))
-    options |= {"error_model": "numpy", "nogil": True}
     try:
         compiled = numba.njit(function, cache=True, **options)
     except RuntimeError as error:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.numerics.compiled import in_place, inlined, inner
+from noisecli.numerics.compiled import in_place, inlined
 from noisecli.numerics.simd import WIDTH, load, minus, over, plus, repeated, store, times
 
 _REFINEMENTS = 2
@@ -75,7 +75,7 @@ def _subtract_product(out: np.ndarray, i: int, a: object, b: object) -> None:
     store(out, i * WIDTH, minus(load(out, i * WIDTH), times(a, b)))
 
 
-@inner
+@in_place
 def _factorise(pattern: Pattern, entries: np.ndarray, factors: np.ndarray) -> None:
     """Find S = L Δ Lᵀ. `factors` gets L below its diagonal, Δ⁻¹ on it, and Δ Lᵀ above."""
     n, rows, columns = pattern.upper, pattern.rows, pattern.columns
@@ -106,7 +106,7 @@ def _factorise(pattern: Pattern, entries: np.ndarray, factors: np.ndarray) -> No
                 store(factors, (i * n + i) * WIDTH, over(repeated(1.0), total))
 
 
-@inner
+@in_place
 def _substitute(pattern: Pattern, entries: np.ndarray, factors: np.ndarray, x: np.ndarray) -> None:
     """Replace (f, g) by (u, v): S u = f + Bᵀ E⁻¹ g, and v = E⁻¹ (g − B u)."""
     n, rows, columns, inverse = pattern.upper, pattern.rows, pattern.columns, pattern.inverse
@@ -130,7 +130,7 @@ def _substitute(pattern: Pattern, entries: np.ndarray, factors: np.ndarray, x: n
         store(x, place, times(load(x, place), repeated(inverse[row])))
 
 
-@inner
+@in_place
 def _refined(
     pattern: Pattern,
     entries: np.ndarray,

@@ -59,12 +59,12 @@ def toy(tmp_path, monkeypatch):
 
 def test_code_is_kept_in_our_files_and_survives_an_unrelated_edit(toy):
     assert fresh_kernel()(10) == 21
-    assert len(list(toy.rglob("*.nbc"))) == 2
+    assert len(list(toy.rglob("*.nbc"))) == 1
     assert not list(toy.rglob("*.nbi")), "numba wrote its own index"
     (toy / "unrelated.py").write_text("NUMBER = 2\n")
     answer = fresh_kernel()
     assert answer(10) == 21
-    assert answer.stats.cache_hits and not answer.stats.cache_misses
+    assert answer.for_python.stats.cache_hits and not answer.for_python.stats.cache_misses
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_a_damaged_file_is_replaced(toy):
         path.write_bytes(path.read_bytes()[:-100])
     assert fresh_kernel()(10) == 21
     answer = fresh_kernel()
-    assert answer(10) == 21 and answer.stats.cache_hits
+    assert answer(10) == 21 and answer.for_python.stats.cache_hits
 
 
 def test_kernels_work_in_silence_when_no_folder_is_writable(toy, monkeypatch):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.numerics.compiled import in_place, inner
+from noisecli.numerics.compiled import in_place
 
 LEVEL = 0.05
 """The largest share of logs from the right model that the test may reject."""
@@ -98,7 +98,7 @@ class ModelCheck:
         return evidence, rejected
 
 
-@inner
+@in_place
 def payoff(below: float, above: float) -> float:
     """Return the factor by which a reading multiplies a bet, given its two forecast tails.
 
@@ -122,7 +122,7 @@ def payoff(below: float, above: float) -> float:
     return (2 - outer - other) / max(2 - outer**2 - other**2, 1e-300)
 
 
-@inner
+@in_place
 def _log_stake(sample: int) -> float:
     """Return ln w(s), the share of the capital that is staked on bets that begin at sample s.
 
@@ -157,7 +157,7 @@ def _settle_bets(
         evidence[t], began[t] = bets.log_capital[richest], bets.first_sample[richest]
 
 
-@inner
+@in_place
 def _settle(bets: _Bets, bet: int, sample: int, log_stake: float, gain: float) -> None:
     """Add `gain` to a bet's log capital, after replacing the bet if a new one would be richer.
 

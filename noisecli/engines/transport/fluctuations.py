@@ -15,7 +15,7 @@ from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.disorder import Fluctuation
 from noisecli.engines.transport.equations import many_body_equation
 from noisecli.engines.transport.network import Network, Source
-from noisecli.numerics.compiled import inner, kernel
+from noisecli.numerics.compiled import in_place, kernel
 
 MAX_STEPS = 20_000_000
 FADED = 1e-7
@@ -182,7 +182,7 @@ def _run(
     return True
 
 
-@inner
+@in_place
 def _kick(charges: np.ndarray, phase: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
     for j in range(len(state)):
         angle = 0.0
@@ -191,7 +191,7 @@ def _kick(charges: np.ndarray, phase: np.ndarray, state: np.ndarray, out: np.nda
         out[j] = state[j] * complex(math.cos(angle), -math.sin(angle)) if angle else state[j]
 
 
-@inner
+@in_place
 def _multiply(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
     for j in range(len(vector)):
         total = 0j
@@ -200,7 +200,7 @@ def _multiply(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
         out[j] = total
 
 
-@inner
+@in_place
 def _observe(model: _Model, state: np.ndarray, populations: np.ndarray) -> float:
     """Fill in the populations, and return the size of the state."""
     size = 0.0
@@ -217,7 +217,7 @@ def _observe(model: _Model, state: np.ndarray, populations: np.ndarray) -> float
     return size if model.squared else math.sqrt(size)
 
 
-@inner
+@in_place
 def _draw_phases(
     model: _Model,
     rng: np.random.Generator,

@@ -8,7 +8,7 @@ import numpy as np
 
 from noisecli.engines.zeno.confinement import Confinement, on_each
 from noisecli.engines.zeno.matrix_products import Products, has_table, longest_length
-from noisecli.numerics.compiled import inner, kernel
+from noisecli.numerics.compiled import in_place, kernel
 from noisecli.probability.distributions import Discrete, Distribution
 from noisecli.quantum.dynamics.driven import StateFlow
 from noisecli.quantum.dynamics.propagators import span_by_span
@@ -127,7 +127,7 @@ class Driven:
         return np.cumsum(by_panel)[np.searchsorted(edges, ends) - 1]
 
 
-@inner
+@in_place
 def _times(matrix: np.ndarray, state: np.ndarray, out: np.ndarray) -> float:
     """Put matrix · state into `out`, and return its squared norm."""
     norm = 0.0
@@ -141,7 +141,7 @@ def _times(matrix: np.ndarray, state: np.ndarray, out: np.ndarray) -> float:
     return norm
 
 
-@inner
+@in_place
 def _apply(matrix: np.ndarray, state: np.ndarray, spare: np.ndarray) -> float:
     """Multiply and normalise in place. Returns the ln of the norm²."""
     norm = max(_times(matrix, state, spare), 1e-300)

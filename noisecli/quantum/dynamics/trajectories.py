@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, sparray
 
-from noisecli.numerics.compiled import in_place, inlined, inner
+from noisecli.numerics.compiled import in_place, inlined
 from noisecli.quantum.dynamics.generator import Generator
 from noisecli.quantum.spectrum import centred
 
@@ -256,7 +256,7 @@ def _evolve(tables: _Tables, sector: int, rung: int, state: np.ndarray, out: np.
     return _squared_norm(out, size)
 
 
-@inner
+@in_place
 def _jump(tables: _Tables, jump: int, state: np.ndarray, out: np.ndarray) -> float:
     """Put the state after a jump into `out`. Its squared norm, the jump's rate, is returned."""
     size = tables.sizes[tables.target[jump]]
@@ -267,7 +267,7 @@ def _jump(tables: _Tables, jump: int, state: np.ndarray, out: np.ndarray) -> flo
     return _squared_norm(out, size)
 
 
-@inner
+@in_place
 def _squared_norm(vector: np.ndarray, size: int) -> float:
     total = 0.0
     for i in range(size):
@@ -275,14 +275,14 @@ def _squared_norm(vector: np.ndarray, size: int) -> float:
     return total
 
 
-@inner
+@in_place
 def _normalise(vector: np.ndarray, size: int, out: np.ndarray) -> None:
     scale = 1 / math.sqrt(max(_squared_norm(vector, size), 1e-300))
     for i in range(size):
         out[i] = vector[i] * scale
 
 
-@inner
+@in_place
 def _choose(weights: np.ndarray, uniform: float) -> int:
     """An index in proportion to its weight, or −1 if all are 0."""
     left, chosen = uniform * weights.sum(), -1

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.numerics.compiled import inner
+from noisecli.numerics.by_reference import by_reference
+from noisecli.numerics.compiled import in_place
 
 LEAST_PIVOT = 1e-5
 """A pivot of S below this share of its entry of K has lost too many digits."""
 
 
+@by_reference
 class ActiveReadings(NamedTuple):
     """The window's M readings, numbered k · p + sensor, of which m are active: they have
     curvature.
@@ -27,7 +29,7 @@ class ActiveReadings(NamedTuple):
     reach: np.ndarray  # (n,) the largest effect of each component of x_0 on any z
 
 
-@inner
+@in_place
 def start_first_state(
     weight_d: np.ndarray, weight_u: np.ndarray, d: np.ndarray, u: np.ndarray
 ) -> None:
@@ -39,7 +41,7 @@ def start_first_state(
             u[0, i, j] = weight_u[i, j]
 
 
-@inner
+@in_place
 def solve_first_state(triangle: np.ndarray, shift: np.ndarray) -> None:
     """Put the solution x_0 − prior of that problem into `shift`, by back substitution."""
     n = len(triangle)

@@ -29,7 +29,7 @@ from noisecli.engines.estimate.horizon.penalties import (
 from noisecli.engines.estimate.horizon.response_tables import ResponseTables
 from noisecli.engines.estimate.horizon.skipping_smoother import Smoother
 from noisecli.engines.estimate.horizon.window import Window, Work, flat
-from noisecli.numerics.compiled import inner
+from noisecli.numerics.compiled import in_place
 
 _MAX_TABLE_ENTRIES = 2**22
 _MAX_TABLE_STAGES = {HINGE: 450, PROBIT: 160}
@@ -106,7 +106,7 @@ def _responses(stages: int, n: int, by_tables: bool, *plant: bytes) -> tuple[np.
     return disturbed, np.abs(seen).max(axis=(0, 1)), *tables
 
 
-@inner
+@in_place
 def find_minimum(
     window: Window,
     work: Work,
@@ -163,13 +163,13 @@ def find_minimum(
     return False
 
 
-@inner
+@in_place
 def _add(values: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] += values[i]
 
 
-@inner
+@in_place
 def _follow_inputs(A: np.ndarray, b: np.ndarray, states: np.ndarray) -> None:
     """Fill `states` with the response to the inputs alone: x_0 = 0, x_{k+1} = A x_k + b_k."""
     driven = False
@@ -184,7 +184,7 @@ def _follow_inputs(A: np.ndarray, b: np.ndarray, states: np.ndarray) -> None:
             states[k + 1, i] = total
 
 
-@inner
+@in_place
 def _largest_variance(window: Window, active: ActiveReadings, spare: np.ndarray) -> float:
     """Return a bound on the variance that any output has before the readings."""
     total = active.largest_disturbed
@@ -196,7 +196,7 @@ def _largest_variance(window: Window, active: ActiveReadings, spare: np.ndarray)
     return total
 
 
-@inner
+@in_place
 def _gather(window: Window, active: ActiveReadings, length: int, least: float) -> int:
     """List the readings whose H is above `least`. Return their number, or −1 if there
     is no room.
@@ -217,7 +217,7 @@ def _gather(window: Window, active: ActiveReadings, length: int, least: float) -
     return m
 
 
-@inner
+@in_place
 def _settles(window: Window, active: ActiveReadings, length: int) -> bool:
     """Say whether the quadratic model holds over the whole step."""
     p = window.sensors
@@ -236,7 +236,7 @@ def _settles(window: Window, active: ActiveReadings, length: int) -> bool:
     return True
 
 
-@inner
+@in_place
 def _pulls_outwards(window: Window, active: ActiveReadings, m: int, variance: float) -> bool:
     """Say whether a hinge might pull its output out of its interval, by enough to matter.
 
@@ -255,7 +255,7 @@ def _pulls_outwards(window: Window, active: ActiveReadings, m: int, variance: fl
     return False
 
 
-@inner
+@in_place
 def _largest_output(outputs: np.ndarray, sensor: int, sensors: int) -> float:
     largest = 0.0
     for i in range(sensor, len(outputs), sensors):
@@ -263,7 +263,7 @@ def _largest_output(outputs: np.ndarray, sensor: int, sensors: int) -> float:
     return largest
 
 
-@inner
+@in_place
 def _add_outputs(C: np.ndarray, x: np.ndarray, z: np.ndarray) -> None:
     """Add C x_k to z, for each of the (stages, n) states."""
     for sensor in range(len(C)):

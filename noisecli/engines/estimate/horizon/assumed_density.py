@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecli.engines.estimate.horizon.penalties import PROBIT, derivatives
-from noisecli.numerics.compiled import inner
+from noisecli.numerics.by_reference import by_reference
+from noisecli.numerics.compiled import in_place
 
 _LOGISTIC_VARIANCE = 1.702**2
 """The variance of the Gaussian whose distribution function is nearest the standard logistic one."""
@@ -18,6 +19,7 @@ _MOST_REMOVED = 1 - 1e-9
 """The largest share of an output's variance that a reading may remove, so that some is left."""
 
 
+@by_reference
 class Belief(NamedTuple):
     """A Gaussian over n variables, with the scratch space that its updates need."""
 
@@ -33,13 +35,14 @@ class Belief(NamedTuple):
         return cls(mean.copy(), covariance.copy(order="C"), np.zeros(size), np.zeros((size, size)))
 
 
-@inner
+@in_place
 def predict(belief: Belief, A: np.ndarray, b: np.ndarray, process_covariance: np.ndarray) -> None:
     """Move the belief on by one step of x' = A x + b + w.
 
     The mean m becomes A m + b, and the covariance S becomes A S Aᵀ + the covariance of w.
     """
-    mean, covariance, moved_mean, moved_rows = belief
+    mean, covariance = belief.mean, belief.covariance
+    moved_mean, moved_rows = belief.scratch_vector, belief.scratch_matrix
     states = len(mean)
     for i in range(states):
         moved_mean[i] = 0
@@ -58,7 +61,7 @@ def predict(belief: Belief, A: np.ndarray, b: np.ndarray, process_covariance: np
             covariance[i, j] = covariance[j, i] = total
 
 
-@inner
+@in_place
 def take_reading(
     belief: Belief,
     row: np.ndarray,
@@ -76,7 +79,7 @@ def take_reading(
     `gain` is 1 / the scale of the noise. Returns the margins (a, b) that the belief had foreseen
     for the reading, in units of the noise and its own uncertainty together.
     """
-    mean, covariance, covariance_with_z, _ = belief
+    mean, covariance, covariance_with_z = belief.mean, belief.covariance, belief.scratch_vector
     states = len(mean)
     z_mean, z_variance = shift, 0.0
     for i in range(states):

@@ -9,10 +9,10 @@ import numpy as np
 
 from noisecli.engines.estimate.horizon.penalties import derivatives
 from noisecli.engines.estimate.horizon.window import Window, Work
-from noisecli.numerics.compiled import inlined, inner
+from noisecli.numerics.compiled import in_place, inlined
 
 
-@inner
+@in_place
 def factorise(window: Window, work: Work, length: int) -> None:
     """Rotate every row of the Newton problem into the triangles `work.d` and `work.u`.
 
@@ -86,7 +86,7 @@ def absorb(d: np.ndarray, u: np.ndarray, k: int, row: np.ndarray, weight: float,
     return weight
 
 
-@inner
+@in_place
 def substitute(work: Work, length: int) -> None:
     step, u, n = work.step, work.u, work.step.shape[1]
     for k in range(length - 1, -1, -1):

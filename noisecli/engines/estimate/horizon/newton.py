@@ -5,7 +5,7 @@ import math
 from noisecli.engines.estimate.horizon.banded_qr import factorise, substitute
 from noisecli.engines.estimate.horizon.penalties import HINGE, derivatives, leaves_parabola
 from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, project
-from noisecli.numerics.compiled import in_place, inner
+from noisecli.numerics.compiled import in_place
 
 
 @in_place
@@ -40,7 +40,7 @@ def minimise(window: Window, work: Work, length: int) -> bool:
     return False
 
 
-@inner
+@in_place
 def _relative_size(window: Window, work: Work, length: int) -> float:
     largest = 0.0
     for j in range(window.x.shape[1]):
@@ -54,7 +54,7 @@ def _relative_size(window: Window, work: Work, length: int) -> float:
     return largest
 
 
-@inner
+@in_place
 def _bent(window: Window, work: Work, length: int) -> bool:
     a, b, z, kind, gain = work.a, work.b, work.along.z, window.kind, window.gain
     for k in range(length):
@@ -64,7 +64,7 @@ def _bent(window: Window, work: Work, length: int) -> bool:
     return False
 
 
-@inner
+@in_place
 def _move(window: Window, work: Work, length: int, size: float) -> None:
     """The cost's arguments are updated, not recomputed, so a tiny one keeps its digits."""
     x, at, along, a, b = window.x, work.at, work.along, work.a, work.b
@@ -80,7 +80,7 @@ def _move(window: Window, work: Work, length: int, size: float) -> None:
             b[k, term] -= move
 
 
-@inner
+@in_place
 def _line_search(window: Window, work: Work, length: int) -> float:
     """A step size at which the cost's slope is nearly 0. Slopes, unlike costs, do not cancel."""
     at, along, offset, rise = work.at, work.along, 0.0, 0.0
@@ -112,7 +112,7 @@ def _line_search(window: Window, work: Work, length: int) -> float:
     return high if high < math.inf else low
 
 
-@inner
+@in_place
 def _term_slopes(window: Window, work: Work, length: int, size: float) -> tuple[float, float]:
     a, b, z, kind, gain = work.a, work.b, work.along.z, window.kind, window.gain
     total, bend = 0.0, 0.0

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from noisecli.engines.estimate.horizon.penalties import derivatives, leaves_parabola
-from noisecli.numerics.compiled import in_place, inner
+from noisecli.numerics.compiled import in_place
 
 MAX_ITERATIONS = 300
 
@@ -57,7 +57,7 @@ def most_probable(problem: OutputProblem, size: int) -> bool:
     return False
 
 
-@inner
+@in_place
 def most_probable_of_few(problem: OutputProblem, size: int) -> bool:
     """The same within a kernel, for windows too small to repay LAPACK."""
     _start(problem, size)
@@ -87,7 +87,7 @@ def _start(problem: OutputProblem, size: int) -> None:
         problem.b[i] = problem.gain[i] * (problem.b[i] - problem.along[i])
 
 
-@inner
+@in_place
 def _set_along(problem: OutputProblem, weights: np.ndarray) -> None:
     for i in range(len(weights)):
         problem.along[i] = 0
@@ -124,7 +124,7 @@ def _linearise(problem: OutputProblem, size: int) -> int:
     return m
 
 
-@inner
+@in_place
 def _eliminate(system: np.ndarray, target: np.ndarray) -> None:
     m = len(system)
     for i in range(m):
@@ -160,7 +160,7 @@ def _take_step(problem: OutputProblem, size: int, m: int) -> bool:
     return settled
 
 
-@inner
+@in_place
 def _line_search(problem: OutputProblem, size: int) -> float:
     """A share of the step at which the cost's slope has fallen to a tenth."""
     first_slope = _slope(problem, size, 0.0)
@@ -176,7 +176,7 @@ def _line_search(problem: OutputProblem, size: int) -> float:
     return share
 
 
-@inner
+@in_place
 def _slope(problem: OutputProblem, size: int, share: float) -> float:
     total = 0.0
     for i in range(size):

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from noisecli.numerics.compiled import inlined, inner, kernel
+from noisecli.numerics.compiled import in_place, inlined, kernel
 
 HINGE = 0
 """The penalty ½ min(a, b, 0)², which is half the squared distance from the interval."""
@@ -66,7 +66,7 @@ def leaves_parabola(penalty: int, a: float, b: float, move: float) -> bool:
     return abs(move) > _SHORT_MOVE and least_margin < certain
 
 
-@inner
+@in_place
 def chance_of_crossing(penalty: int, margin: float) -> float:
     """Return the probability that the noise carries z over an edge that is `margin` away."""
     if penalty == LOGISTIC:
@@ -76,7 +76,7 @@ def chance_of_crossing(penalty: int, margin: float) -> float:
     return math.erfc(margin * _ROOT_HALF) / 2
 
 
-@inner
+@in_place
 def cost(penalty: int, a: float, b: float) -> float:
     """Return the value of a penalty, with all its digits however far z is from the interval."""
     near, far = min(a, b), max(a, b)
@@ -117,7 +117,7 @@ def all_derivatives(
     return slopes, curvatures
 
 
-@inner
+@in_place
 def _inverse_mills_ratio(s: float) -> tuple[float, float]:
     """Return m = φ(s) / Φ(s), and m + s.
 
@@ -133,7 +133,7 @@ def _inverse_mills_ratio(s: float) -> tuple[float, float]:
     return excess - s, excess
 
 
-@inner
+@in_place
 def _share_beyond_far_edge(near: float, far: float, near_mills: float) -> float:
     """Return Φ(−far) / Φ(near), given `near_mills` = φ(near) / Φ(near).
 
@@ -146,7 +146,7 @@ def _share_beyond_far_edge(near: float, far: float, near_mills: float) -> float:
     return density_ratio * near_mills / far_mills
 
 
-@inner
+@in_place
 def _probit_derivatives(a: float, b: float) -> tuple[float, float]:
     """Return the slope and the curvature of −ln P, where P = Φ(a) − Φ(−b) and a ≤ b.
 
@@ -165,7 +165,7 @@ def _probit_derivatives(a: float, b: float) -> tuple[float, float]:
     return slope, min(max(curvature, 1e-300), 1.0)
 
 
-@inner
+@in_place
 def _logistic_derivatives(a: float, b: float) -> tuple[float, float]:
     """Return the slope and the curvature of ln(1 + exp(−a)) + ln(1 + exp(−b))."""
     slope, curvature = 0.0, 0.0
@@ -177,7 +177,7 @@ def _logistic_derivatives(a: float, b: float) -> tuple[float, float]:
     return slope, max(curvature, 1e-30 * abs(slope))
 
 
-@inner
+@in_place
 def _softplus(s: float) -> float:
     """Return ln(1 + exp(s)) without overflow."""
     return max(s, 0.0) + math.log1p(math.exp(-abs(s)))

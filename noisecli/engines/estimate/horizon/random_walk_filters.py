@@ -9,7 +9,7 @@ from noisecli.engines.estimate.horizon.output_space_newton import (
     OutputProblem,
     most_probable_of_few,
 )
-from noisecli.numerics.compiled import in_place, inner
+from noisecli.numerics.compiled import in_place
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _advance(
     return solved
 
 
-@inner
+@in_place
 def _slide(carry: np.ndarray, prior: np.ndarray, alpha: np.ndarray) -> None:
     for i in range(len(prior)):  # In place, since A is upper triangular.
         prior[i] = _dot(carry[i], prior) + _dot(carry[i, len(prior) :], alpha)
@@ -92,7 +92,7 @@ def _slide(carry: np.ndarray, prior: np.ndarray, alpha: np.ndarray) -> None:
     alpha[-1] = 0
 
 
-@inner
+@in_place
 def _dot(row: np.ndarray, vector: np.ndarray) -> float:
     total = 0.0
     for i in range(len(vector)):

@@ -13,9 +13,11 @@ from noisecli.engines.estimate.horizon.active_readings import (
     solve_first_state,
 )
 from noisecli.engines.estimate.horizon.banded_qr import absorb
-from noisecli.numerics.compiled import inner
+from noisecli.numerics.by_reference import by_reference
+from noisecli.numerics.compiled import in_place
 
 
+@by_reference
 class ResponseTables(NamedTuple):
     """A table has a row for each component of x_0, and then one for each reading's force."""
 
@@ -38,7 +40,7 @@ def response_tables(
     return (to_states @ C.T).reshape(causes, -1), to_states.reshape(causes, -1)
 
 
-@inner
+@in_place
 def solve(
     tables: ResponseTables,
     active: ActiveReadings,
@@ -82,7 +84,7 @@ def solve(
     return True
 
 
-@inner
+@in_place
 def add_effects(
     table: np.ndarray, first_state: np.ndarray, active: ActiveReadings, m: int, out: np.ndarray
 ) -> None:

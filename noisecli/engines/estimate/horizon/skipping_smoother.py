@@ -16,11 +16,13 @@ from noisecli.engines.estimate.horizon.active_readings import (
     solve_first_state,
 )
 from noisecli.engines.estimate.horizon.banded_qr import absorb
-from noisecli.numerics.compiled import inlined, inner
+from noisecli.numerics.by_reference import by_reference
+from noisecli.numerics.compiled import in_place, inlined
 
 Matrix = tuple[tuple[float, ...], ...]
 
 
+@by_reference
 class Smoother(NamedTuple):
     A: Matrix  # As tuples, whose lengths the compiler knows. That makes the short loops fast.
     C: np.ndarray  # (p, n)
@@ -42,7 +44,7 @@ class Smoother(NamedTuple):
         return cls(A, C, powers, covariances, *map(np.zeros, (*shapes, (stages, n))))
 
 
-@inner
+@in_place
 def solve(
     smoother: Smoother,
     active: ActiveReadings,
@@ -111,7 +113,7 @@ def _skip(smoother: Smoother, stages: int) -> None:
             filtered[i, j] = filtered[j, i] = total
 
 
-@inner
+@in_place
 def _find_forces(smoother: Smoother, active: ActiveReadings, m: int, shift: np.ndarray) -> None:
     """The backward pass: α = innovation / variance − gain · λ, where λ sums the later forces."""
     n, C, costates, innovations = (
@@ -139,7 +141,7 @@ def _find_forces(smoother: Smoother, active: ActiveReadings, m: int, shift: np.n
             costates[r, j] += C[sensor, j] * force
 
 
-@inner
+@in_place
 def respond(
     smoother: Smoother, first_state: np.ndarray, active: ActiveReadings, m: int, length: int
 ) -> None:

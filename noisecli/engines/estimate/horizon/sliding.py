@@ -13,13 +13,15 @@ from noisecli.engines.estimate.horizon.newton import minimise
 from noisecli.engines.estimate.horizon.response_tables import ResponseTables
 from noisecli.engines.estimate.horizon.skipping_smoother import Smoother
 from noisecli.engines.estimate.horizon.window import Window, Work, evaluate, flat
-from noisecli.numerics.compiled import in_place, inner
+from noisecli.numerics.by_reference import by_reference
+from noisecli.numerics.compiled import in_place
 
 PREDICTED, SMOOTHED, ADAPTIVE = range(3)
 """The next prior: A x̂_0 + b_0, or x̂_1, or the mean and weight that stage 0 implies for x_1."""
 _SOFT = 1e-40
 
 
+@by_reference
 class Rows(NamedTuple):
     """What T new samples add to the window, and what is recorded for each."""
 
@@ -102,7 +104,7 @@ def record(window: Window, belief: Belief, length: int, rows: Rows, t: int) -> N
             rows.converged[t] &= np.isfinite(rows.std[t, j])
 
 
-@inner
+@in_place
 def _update_belief(window: Window, belief: Belief, k: int, process_covariance: np.ndarray) -> None:
     """Carry the belief on to stage k with the window's own linear model, and update it."""
     if k:
@@ -121,7 +123,7 @@ def _update_belief(window: Window, belief: Belief, k: int, process_covariance: n
         )
 
 
-@inner
+@in_place
 def _next_prior(window: Window, work: Work, arrival: int) -> None:
     """Set the prior of the window that begins one sample later, by the rule `arrival`."""
     prior, n = window.prior, len(window.prior)
@@ -149,7 +151,7 @@ def _next_prior(window: Window, work: Work, arrival: int) -> None:
         prior[i] = window.x[1, i] + (prior[i] if arrival == ADAPTIVE else 0.0)
 
 
-@inner
+@in_place
 def _predict(window: Window, k: int, out: np.ndarray) -> None:
     """Put A_k x_k + b_k into `out`."""
     ka = min(k, len(window.A) - 1)

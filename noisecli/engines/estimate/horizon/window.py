@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecli.numerics.compiled import in_place, inlined, inner
+from noisecli.numerics.by_reference import by_reference
+from noisecli.numerics.compiled import in_place, pasted
 
 
+@by_reference
 class Window(NamedTuple):
     x: np.ndarray  # (stages, n)
     prior: np.ndarray
@@ -32,6 +34,7 @@ class Window(NamedTuple):
     state_terms: int  # and those from this one on act on w.
 
 
+@by_reference
 class Linear(NamedTuple):
     """The arguments of every part of the cost, at a point or along a direction."""
 
@@ -40,6 +43,7 @@ class Linear(NamedTuple):
     z: np.ndarray
 
 
+@by_reference
 class Work(NamedTuple):
     at: Linear
     along: Linear
@@ -83,16 +87,16 @@ def workspace(window: Window) -> Work:
     return Work(at, along, *map(np.zeros, shapes))
 
 
-@inlined
+@pasted
 def flat(array: np.ndarray) -> np.ndarray:
     return array.reshape(array.size)
 
 
-@inner
+@in_place
 def project(window: Window, x: np.ndarray, length: int, constant: float, out: Linear) -> None:
     """Fill `out` for the point x (`constant` 1) or the direction x (`constant` 0)."""
     n, A, rows, gain = x.shape[1], window.A, window.rows, window.gain
-    arrival, process, z = out
+    arrival, process, z = out.arrival, out.process, out.z
     for i in range(n):
         total = 0.0
         for j in range(i, n):

@@ -1,0 +1,42 @@
+"""A numba compiler for a kernel that another kernel calls. It halves the wait of a first run.
+
+numba optimises every function and makes its machine code, and then does both again inside each
+caller, and each caller's caller. Here a callee stops at LLVM's plain intermediate code. The kernel
+that Python calls links all of that in, and is the only one to be optimised.
+
+numba has no public switch for this. The overrides below only leave work out, so if a release
+renames the private methods, compiling is merely slower. tests/numerics/test_compiled.py notices.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class CalleeCompiler(Compiler):
+    """numba's usual passes, with their output put into an `_UnfinishedCode`."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _UnfinishedCode(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _UnfinishedCode(JITCodeLibrary):
+    """Intermediate code that can be linked into a caller, but cannot run by itself."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """numba would note a function's Python objects in its machine code. There are neither."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
