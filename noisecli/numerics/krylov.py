@@ -11,6 +11,9 @@ import numpy as np
 from scipy.linalg import solve_triangular, svdvals
 
 BASIS_BYTES = 2e9
+_SHORT_BASIS = 16
+"""In single precision, a basis this short stays orthogonal enough with one pass. A longer one would
+stagnate, and the second pass also lets it gain a digit more."""
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
@@ -80,7 +83,7 @@ def gmres(
             break
         basis[0] = residual / size
         with np.errstate(all="ignore"):
-            triangle, reduced = _arnoldi(apply, basis, max(goal / size, 1e-4 if rough else 1e-13))
+            triangle, reduced = _arnoldi(apply, basis, goal / size)
         if not len(reduced):
             if not rough:
                 break
@@ -101,16 +104,25 @@ def _stronger_basis(basis: np.ndarray, most: int, is_first: bool) -> np.ndarray:
 
 
 def _arnoldi(apply: Operator, basis: np.ndarray, reduction: float) -> tuple[np.ndarray, np.ndarray]:
-    """Grow the basis until the residual has fallen by `reduction`; return R and Qᵀe₀."""
+    """Grow the basis until the residual has fallen by `reduction`, or as far as rounding allows.
+
+    Returns R and Qᵀe₀.
+    """
     room, rough = len(basis) - 1, basis.dtype == np.float32
+    if not rough:
+        passes, attainable = 2, 1e-13
+    elif room > _SHORT_BASIS:
+        passes, attainable = 2, 1e-5
+    else:
+        passes, attainable = 1, 1e-4
     triangle, rotation = np.zeros((room, room)), np.zeros((room + 1, room + 1))
     rotation[0, 0], steps = 1, 0
-    while steps < room and abs(rotation[steps, 0]) > reduction:
+    while steps < room and abs(rotation[steps, 0]) > max(reduction, attainable):
         if rough:  # This rounds to 0 what would become subnormal, which processors are slow at.
             basis[steps] += 1e-20
             basis[steps] -= 1e-20
         new = apply(basis[steps])
-        column, rest = orthogonalise(basis[: steps + 1], new, 1 if rough else 2)
+        column, rest = orthogonalise(basis[: steps + 1], new, passes)
         column = rotation[: steps + 1, : steps + 1] @ column
         pivot = np.hypot(column[-1], rest)
         if not 1e-15 < pivot < np.inf:

@@ -1,8 +1,10 @@
 """X = ∫ e^(Gt) S e^(G†t) dt, the solution of G X + X G† = −S, for many S and one G."""
 
+import copy
+
 import numpy as np
 from scipy.linalg import schur, solve_triangular
-from scipy.linalg.blas import zherk, ztrmm
+from scipy.linalg.blas import get_blas_funcs
 from scipy.linalg.lapack import ztrsyl
 
 MAX_CONDITION = 1e4
@@ -51,6 +53,15 @@ class Lyapunov:
     def is_diagonalised(self) -> bool:
         return self._triangle is None
 
+    def in_single_precision(self) -> "Lyapunov":
+        """Return a copy, for a diagonalised G, that gives about six digits in half the time."""
+        rough = copy.copy(self)
+        rough._left, rough._right = _rounded(self._left), _rounded(self._right)
+        rough._left_dagger, rough._right_dagger = rough._left.conj().T, rough._right.conj().T
+        with np.errstate(over="ignore"):
+            rough._gain = self._gain.astype(np.complex64)
+        return rough
+
     def solve(self, source: np.ndarray) -> np.ndarray:
         """Return X for an (N, N) source."""
         return self.on_sites(self.core_for(source))
@@ -59,16 +70,20 @@ class Lyapunov:
         """Return the core C, which is X in G's own basis R: X = R C R†."""
         if np.count_nonzero(source) == np.count_nonzero(source.diagonal().real):
             return self.core_for_diagonal(source.diagonal().real)
-        return self._core(self._left @ source @ self._left_dagger)
+        return self._core(
+            self._left @ source.astype(self._left.dtype, copy=False) @ self._left_dagger
+        )
 
     def core_for_diagonal(self, populations: np.ndarray) -> np.ndarray:
         """Do the same for a real, diagonal source, at a quarter of the cost."""
-        upper = np.zeros((len(self._left), len(self._left)), complex, order="F")
+        upper = np.zeros((len(self._left), len(self._left)), self._left.dtype, order="F")
+        add_square = get_blas_funcs("herk", [upper])
         for sign in (1.0, -1.0):  # The sites of each sign give a sum of squares.
             sites = np.flatnonzero((sign * populations > 0) | np.isnan(populations))
             if sites.size and upper.size:
-                columns = self._left[:, sites] * np.sqrt(sign * populations[sites])
-                upper = zherk(sign, columns, 1.0, upper, overwrite_c=True)
+                columns = self._left[:, sites]
+                columns *= np.sqrt(sign * populations[sites]).astype(columns.real.dtype)
+                upper = add_square(sign, columns, 1.0, upper, overwrite_c=True)
         return self._core(upper + np.triu(upper, 1).conj().T)
 
     def on_sites(self, core: np.ndarray) -> np.ndarray:
@@ -81,7 +96,8 @@ class Lyapunov:
         """
         upper = np.array(core, order="F")
         upper[np.diag_indices_from(upper)] /= 2
-        product = ztrmm(2.0, upper, self._right, side=1)  # It reads only the upper triangle.
+        times_upper_triangle = get_blas_funcs("trmm", [upper])
+        product = times_upper_triangle(2.0, upper, self._right, side=1)
         return np.einsum("ia,ai->i", product, self._right_dagger).real
 
     def rough_dwell_times(self, sites: np.ndarray, rate: float) -> np.ndarray:
@@ -89,10 +105,10 @@ class Lyapunov:
 
         The integral of |e^(Gt)|² becomes a Gauss-Laguerre sum over a few times.
         """
-        total = np.zeros((len(self._right), len(sites)))
+        total, right = np.zeros((len(self._right), len(sites))), _rounded(self._right)
         for node, weight in zip(*np.polynomial.laguerre.laggauss(_TIMES), strict=True):
             evolved = np.exp(-self._poles * node / rate)[:, None] * self._left[:, sites]
-            amplitudes = self._right @ evolved
+            amplitudes = right @ _rounded(evolved)
             total += weight * np.exp(node) / rate * (amplitudes.real**2 + amplitudes.imag**2)
         return total
 
@@ -133,6 +149,16 @@ class Lyapunov:
         if self._triangle is None:
             return self._gain * source
         return _sylvester(self._triangle, self._triangle, -source)
+
+
+def _rounded(vectors: np.ndarray) -> np.ndarray:
+    """Return unit vectors in single precision, without entries whose products are subnormal.
+
+    Processors are slow at those.
+    """
+    single = vectors.astype(np.complex64)
+    single[np.abs(single) < 1e-12] = 0
+    return single
 
 
 def _sylvester(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:

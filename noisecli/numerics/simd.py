@@ -92,6 +92,22 @@ def store(_typing_context: Any, array_type: Any, place_type: Any, pack_type: Any
 
 
 @_operation
+def prefetch(_typing_context: Any, array_type: Any, place_type: Any) -> Any:
+    """`prefetch(array, place)` has the processor fetch that pack, while the kernel goes on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, place = arguments
+        address = _pack_address(context, builder, array_type, array, place)
+        byte = builder.bitcast(address, ir.IntType(8).as_pointer())
+        function_type = ir.FunctionType(ir.VoidType(), [byte.type, *[_LLVM_INDEX] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", fnty=function_type)
+        for_reading, to_nearest_cache, as_data = map(_LLVM_INDEX, (0, 3, 1))
+        builder.call(function, [byte, for_reading, to_nearest_cache, as_data])
+
+    return types.none(array_type, types.intp), emit
+
+
+@_operation
 def repeated(_typing_context: Any, number_type: Any) -> Any:
     """`repeated(number)` is the pack of eight copies of the number."""
 

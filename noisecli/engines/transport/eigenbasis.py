@@ -5,6 +5,10 @@ levels' rates. Dividing by that takes four real matrix products for a real H, in
 The populations of the levels obey a rate equation, which is solved too, since it holds the slow
 modes.
 
+That treats the jumps as one mean rate, though they spare whatever lies far from the source and the
+sink. So the vector is first multiplied by α / (α − D), where D is the dissipator in the basis of
+sites: one step of the alternating-direction method. It saves a third to a half of GMRES's steps.
+
 Rounding breaks symmetries here. So this is only for an equation whose solution is unique.
 """
 
@@ -22,6 +26,9 @@ RESTART = 40
 """The basis that GMRES needs with this inverse."""
 _NEARLY_DEGENERATE = 1e-5
 """Levels this close, relative to the spectrum's width, may mix freely."""
+_SHIFT_SHARE = 0.6
+"""α over the typical gap between levels, or over the mean decay if that is larger. It is the best
+value found on chains and random networks, with leads from 0.1 to 3 times the couplings."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,15 @@ class EigenbasisInverse:
             self._blocks.append(_Block(energies, vectors, vectors**2))
         self._starts = np.cumsum([0, *liouvillian.sizes])
         self._tables: dict[np.dtype, list[tuple[np.ndarray, ...]]] = {}
+
+        decay = np.concatenate([rates.ravel() for rates in liouvillian.decay])
+        largest_block = self._blocks[np.argmax(liouvillian.sizes)]
+        typical_gap = math.sqrt(2 * largest_block.energies.var())
+        self._shift = _SHIFT_SHARE * max(typical_gap, float(decay.mean()))
+        self._fading_left = self._shift / (self._shift + _SHIFT_SHARE * float(decay.mean()))
+        """The share of the decay for which the step in the eigenbasis still has to account."""
+        dwell = 1 / (self._shift + decay)
+        self._dwell = {np.dtype(kind): dwell.astype(kind) for kind in (np.float32, np.float64)}
 
     def least_exit_weight(self, exits: np.ndarray) -> float:
         """Return how little of an excited eigenstate can lie on the sites of the mask `exits`.
@@ -96,16 +112,23 @@ class EigenbasisInverse:
         if precision not in self._tables:
             self._tables[precision] = []
             for block, decay in zip(self._blocks, self._liouvillian.decay, strict=True):
-                fading = block.weights.T @ decay @ block.weights
+                fading = self._fading_left * block.weights.T @ decay @ block.weights
                 response = 1 / (fading + 1j * (block.energies[:, None] - block.energies))
                 parts = block.vectors, response.real, response.imag
                 self._tables[precision].append(tuple(part.astype(precision) for part in parts))
         return self._tables[precision]
 
+    def _through_jumps(self, vector: np.ndarray) -> np.ndarray:
+        """Return α / (α − D) times the vector, with D's jumps between blocks to first order."""
+        dwell = self._dwell[vector.dtype]
+        guess = dwell * vector
+        residual = self._liouvillian.dissipate(guess) + vector - self._shift * guess
+        return self._shift * (guess + dwell * residual)
+
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         """Apply the approximate inverse, in the vector's precision."""
         tables = self._tables_in(vector.dtype)
-        blocks = zip(self._liouvillian.blocks(vector), tables, strict=True)
+        blocks = zip(self._liouvillian.blocks(self._through_jumps(vector)), tables, strict=True)
         sources = [vectors.T @ block @ vectors for block, (vectors, _, _) in blocks]
         fed = np.concatenate([source.diagonal() for source in sources])
         populations = np.split(

@@ -20,6 +20,9 @@ from noisecli.numerics.lyapunov import Lyapunov
 _MANY_ENTRIES = 1e5
 _MANY_PRODUCTS = 40
 """M is dear to make if it has that many entries, and needs this many matrix products."""
+_FEW_RESTARTS = 1e3
+_SINGLE_SUFFICES = 1e-4
+"""With fewer restarts than that, single precision meets a tolerance above this."""
 
 
 class RestartChain:
@@ -49,42 +52,49 @@ class RestartChain:
 
     def solve(self, source: np.ndarray) -> np.ndarray:
         """Return X for an (N, N) Hermitian source."""
-        core = self._first_core(source)
+        stays = self._lyapunov
+        core = stays.core_for(_hermitian_part(source))
         if len(self._sites):
-            core += self._core_after(self._visits @ self._restarts_from(core))
-        return self._on_sites(core)
+            core += self._core_after(stays, self._visits @ self._restarts_from(stays, core))
+        return _hermitian_part(stays.on_sites(core))
 
     def solve_iteratively(self, source: np.ndarray, tolerance: float) -> np.ndarray:
         """Do the same by GMRES, without making M. Give NaN if that does not converge soon."""
+        quick = self._quick_lyapunov
+        stays = quick if tolerance > _SINGLE_SUFFICES else self._lyapunov
 
         def net_restarts(guess: np.ndarray) -> np.ndarray:
+            chosen = quick if guess.dtype == np.float32 else stays
             restarts = self._rough_visits @ guess
-            return restarts - self._restarts_from(self._core_after(restarts))
+            again = self._restarts_from(chosen, self._core_after(chosen, restarts))
+            return (restarts - again).astype(guess.dtype)
 
-        core = self._first_core(source)
-        first = self._restarts_from(core)
-        found = gmres(net_restarts, first, first, tolerance, self._products // 3)
+        scale = np.abs(source).max() or 1.0  # A residual could underflow in single precision.
+        core = stays.core_for(_hermitian_part(source / scale))
+        first = self._restarts_from(stays, core)
+        limit = self._products // 3
+        restart = None if quick is stays else limit - 1
+        found = gmres(net_restarts, first, first, tolerance, limit, restart)
         if not found.is_usable(tolerance):
             return np.full(source.shape, np.nan)
-        return self._on_sites(core + self._core_after(self._rough_visits @ found.vector))
+        core += self._core_after(stays, self._rough_visits @ found.vector)
+        return scale * _hermitian_part(stays.on_sites(core))
 
-    def _first_core(self, source: np.ndarray) -> np.ndarray:
-        """Return the core of the stay before the first jump."""
-        # A residual is mostly rounding, which is not Hermitian.
-        return self._lyapunov.core_for((source + source.conj().T) / 2)
+    @cached_property
+    def _quick_lyapunov(self) -> Lyapunov:
+        """In single precision, unless so many restarts add up that its errors would matter."""
+        most_restarts = np.abs(self._rough_visits).sum(axis=0).max()
+        if self._lyapunov.is_diagonalised and most_restarts < _FEW_RESTARTS:
+            return self._lyapunov.in_single_precision()
+        return self._lyapunov
 
-    def _restarts_from(self, core: np.ndarray) -> np.ndarray:
+    def _restarts_from(self, stays: Lyapunov, core: np.ndarray) -> np.ndarray:
         """Return the chance that the stay with this core ends in a jump on each dephased site."""
-        return self._rates * self._lyapunov.populations(core)[self._sites]
+        return self._rates * stays.populations(core)[self._sites]
 
-    def _core_after(self, restarts: np.ndarray) -> np.ndarray:
+    def _core_after(self, stays: Lyapunov, restarts: np.ndarray) -> np.ndarray:
         """Return the core of the stays that follow these numbers of restarts."""
-        populations = np.bincount(self._sites, restarts, self._network.size)
-        return self._lyapunov.core_for_diagonal(populations)
-
-    def _on_sites(self, core: np.ndarray) -> np.ndarray:
-        solution = self._lyapunov.on_sites(core)
-        return (solution + solution.conj().T) / 2
+        return stays.core_for_diagonal(np.bincount(self._sites, restarts, self._network.size))
 
     @cached_property
     def _visits(self) -> np.ndarray:
@@ -109,3 +119,8 @@ class RestartChain:
         np.fill_diagonal(chain, 0)
         np.fill_diagonal(chain, exits - chain.sum(axis=0))
         return np.linalg.inv(chain)
+
+
+def _hermitian_part(matrix: np.ndarray) -> np.ndarray:
+    """Drop what rounding has added, which is most of a residual. The result is double precision."""
+    return (matrix + matrix.conj().T).astype(complex, copy=False) / 2

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.equations import single_particle_equation
@@ -52,7 +53,8 @@ class Residence:
     """Solves A(X) = S, by the quickest of three ways that settles."""
 
     def __init__(self, network: Network, removal: np.ndarray) -> None:
-        self._hamiltonian, dephasing = network.hamiltonian, network.dephasing
+        turning, dephasing = -1j * network.hamiltonian, network.dephasing
+        self._turning = csr_array(turning) if is_sparse(turning) else turning
         self._decay = ((removal + dephasing)[:, None] + removal + dephasing) / 2
         np.fill_diagonal(self._decay, removal)
         self.bright = BrightSubspace.of(network.hamiltonian, removal > 0, dephasing > 0)
@@ -127,7 +129,7 @@ class Residence:
 
     def residual(self, solution: np.ndarray, source: np.ndarray) -> np.ndarray:
         """Return S − A(X)."""
-        half = -1j * self._hamiltonian @ solution
+        half = self._turning @ solution
         return source + (half + half.conj().T) - self._decay * solution
 
 

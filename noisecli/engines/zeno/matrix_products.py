@@ -7,12 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from noisecli.numerics.compiled import inlined, inner, kernel
-from noisecli.numerics.simd import WIDTH, aligned, load, multiply_add, plus_i_times, repeated, store
+from noisecli.numerics.compiled import in_place, inlined, kernel
+from noisecli.numerics.simd import (
+    WIDTH,
+    aligned,
+    load,
+    multiply_add,
+    plus_i_times,
+    prefetch,
+    repeated,
+    store,
+)
 
 _MAX_TABLE = 1024
 _TABLE_ENTRIES = 2**21
-_DRAWS = 2**15
+_STATE_ENTRIES = 2**17
+"""So many entries of states go through the draws together. They should stay in the cache."""
+_DRAWS_AT_ONCE = 2**21
 
 
 def has_table(choices: int, size: int) -> bool:
@@ -79,18 +90,19 @@ class Products:
 
         The ln of the norm² that they lose is added to `logs`, and the time they take to `clock`.
         """
-        # So many products cannot make a state underflow.
-        draws = min(int(200 / max(-math.log(self.least + 1e-80), 0.1)), max(count, 1))
-        together = max(min(_DRAWS // draws, _DRAWS // states[0].size), 1)
+        together = min(max(_STATE_ENTRIES // states[0].size, 1), len(states))
+        without_underflow = int(200 / max(-math.log(self.least + 1e-80), 0.1))
+        draws = min(without_underflow, _DRAWS_AT_ONCE // together)
         for first in range(0, len(states) * (count > 0), together):
             some = slice(first, first + together)
             columns = states[some].swapaxes(1, 2)
             vectors = aligned(np.zeros((*columns.shape[:2], self._columns.shape[2]), complex))
             vectors[..., : columns.shape[2]] = columns
             for done in range(0, count, draws):
-                uniforms = rng.random((len(columns), min(draws, count - done)))
-                picks = _pick(*self._alias, self.durations, uniforms, clock[some])
-                _multiply(self._columns, picks, vectors)
+                uniforms = rng.random((min(draws, count - done), len(columns)))
+                _draw_and_multiply(
+                    self._columns, *self._alias, self.durations, uniforms, vectors, clock[some]
+                )
                 _normalise(vectors, logs[some])
             columns[...] = vectors[..., : columns.shape[2]]
 
@@ -108,66 +120,85 @@ def alias_table(odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _pick(
+def _draw_and_multiply(
+    columns: np.ndarray,
     keep: np.ndarray,
     other: np.ndarray,
     durations: np.ndarray,
     uniforms: np.ndarray,
+    vectors: np.ndarray,
     clock: np.ndarray,
-) -> np.ndarray:
-    """Turn (trials, draws) uniform numbers into entries of the table, by the alias method.
+) -> None:
+    """Multiply each trial's vectors by the products that (draws, trials) uniform numbers pick.
 
-    The time that they take is added to each trial's `clock`.
+    The table is too large for the processor's nearest caches. So if the trials outnumber its
+    products, those that picked the same one take their turns in a row, and it is fetched once.
     """
-    picks = np.empty(uniforms.shape, np.uint16)
-    for trial in range(len(uniforms)):
-        time = 0.0
-        for draw in range(uniforms.shape[1]):
-            place = uniforms[trial, draw] * len(keep)
-            cell = np.uint16(place)
-            picks[trial, draw] = cell + (other[cell] - cell) * (place - cell >= keep[cell])
-            time += durations[picks[trial, draw]]
-        clock[trial] += time
-    return picks
+    trials = len(vectors)
+    picks, turns = np.empty(trials, np.uint32), np.empty(trials, np.uint32)
+    starts, spare = np.empty(len(keep) + 1, np.uint32), np.empty(vectors.shape[2], np.complex128)
+    for trial in range(trials):
+        turns[trial] = trial
+    for draw in range(len(uniforms)):
+        for trial in range(trials):
+            place = uniforms[draw, trial] * len(keep)
+            cell = np.uint32(place)
+            picks[trial] = cell + (other[cell] - cell) * (place - cell >= keep[cell])
+            clock[trial] += durations[picks[trial]]
+        if trials > len(keep):
+            _sort_by_pick(picks, starts, turns)
+        _multiply(columns, picks, turns, vectors, spare)
 
 
-@kernel
-def _multiply(columns: np.ndarray, picks: np.ndarray, vectors: np.ndarray) -> None:
-    """A few runs take turns, so that the processor need not wait for one's last product."""
-    spare = np.empty(vectors.shape[2], np.complex128)
-    for first in range(0, len(vectors), 8):
-        _products(columns, picks[first : first + 8], vectors[first : first + 8], spare)
+@in_place
+def _sort_by_pick(picks: np.ndarray, starts: np.ndarray, turns: np.ndarray) -> None:
+    """Put the trials' numbers into `turns`, by a counting sort. `starts` is scratch space."""
+    starts[:] = 0
+    for pick in picks:
+        starts[pick + 1] += 1
+    for pick in range(1, len(starts)):
+        starts[pick] += starts[pick - 1]
+    for trial, pick in enumerate(picks):
+        turns[starts[pick]] = trial
+        starts[pick] += 1
 
 
-@inner
-def _products(
-    columns: np.ndarray, picks: np.ndarray, vectors: np.ndarray, spare: np.ndarray
+@in_place
+def _multiply(
+    columns: np.ndarray,
+    picks: np.ndarray,
+    turns: np.ndarray,
+    vectors: np.ndarray,
+    spare: np.ndarray,
 ) -> None:
     """Twelve entries at a time: a, b, c sum the columns times Re x, and u, v, w times Im x."""
     size, doubles, rank = columns.shape[1], 2 * columns.shape[2], vectors.shape[1]
-    for draw in range(picks.shape[1]):
-        for trial in range(len(picks)):
-            for r in range(rank):
-                start = (trial * rank + r) * doubles
-                for part in range(0, doubles, 3 * WIDTH):
-                    a = b = c = u = v = w = repeated(0.0)
-                    place = picks[trial, draw] * size * doubles + part
-                    for j in range(size):
-                        x = vectors[trial, r, j]
-                        real, imaginary = repeated(x.real), repeated(x.imag)
-                        pack = load(columns, place)
-                        a, u = multiply_add(pack, real, a), multiply_add(pack, imaginary, u)
-                        pack = load(columns, place + WIDTH)
-                        b, v = multiply_add(pack, real, b), multiply_add(pack, imaginary, v)
-                        pack = load(columns, place + 2 * WIDTH)
-                        c, w = multiply_add(pack, real, c), multiply_add(pack, imaginary, w)
-                        place += doubles
-                    if part + 3 * WIDTH < doubles:
-                        _store(spare, part, a, b, c, u, v, w)
-                    else:
-                        _store(vectors, start + part, a, b, c, u, v, w)
-                for part in range(0, doubles - 3 * WIDTH, WIDTH):
-                    store(vectors, start + part, load(spare, part))
+    for turn in range(len(turns)):
+        trial = turns[turn]
+        upcoming = turns[min(turn + 6, len(turns) - 1)] * rank * doubles
+        for part in range(0, 3 * WIDTH, WIDTH):
+            prefetch(vectors, upcoming + part)
+        for r in range(rank):
+            start = (trial * rank + r) * doubles
+            for part in range(0, doubles, 3 * WIDTH):
+                a = b = c = u = v = w = repeated(0.0)
+                place = picks[trial] * size * doubles + part
+                for j in range(size):
+                    x = vectors[trial, r, j]
+                    real, imaginary = repeated(x.real), repeated(x.imag)
+                    pack = load(columns, place)
+                    a, u = multiply_add(pack, real, a), multiply_add(pack, imaginary, u)
+                    pack = load(columns, place + WIDTH)
+                    b, v = multiply_add(pack, real, b), multiply_add(pack, imaginary, v)
+                    pack = load(columns, place + 2 * WIDTH)
+                    c, w = multiply_add(pack, real, c), multiply_add(pack, imaginary, w)
+                    place += doubles
+                if part + 3 * WIDTH < doubles:
+                    _store(spare, part, a, b, c, u, v, w)
+                else:
+                    _store(vectors, start + part, a, b, c, u, v, w)
+            for part in range(0, doubles - 3 * WIDTH, WIDTH):
+                store(vectors, start + part, load(spare, part))
 
 
 @inlined

@@ -117,6 +117,10 @@ class BlockLindblad:
             self._factors[precision] = self._incoherent.astype(precision, copy=False), coherent
         return self._factors[precision]
 
+    def dissipate(self, vector: np.ndarray) -> np.ndarray:
+        """Return dρ/dt without the Hamiltonian's part, in the vector's precision."""
+        return self._factors_in(vector.dtype)[0] @ vector
+
     def apply(self, vector: np.ndarray) -> np.ndarray:
         """Return dρ/dt, in the vector's precision.
 
