@@ -101,12 +101,16 @@ class Residence:
         self, iterate: Callable[..., np.ndarray], source: np.ndarray, watched: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """Solve with `iterate(source, tolerance)`. Give None if that falls short."""
-        first = iterate(source, 1e-13)
-        if np.isnan(first).any():
-            return None
-        rough = partial(iterate, tolerance=1e-3)
-        solution, change = self._refined(first, rough, source, watched, _ITERATED)
-        return (solution, change) if _ITERATED.is_met(solution, change, watched) else None
+        solution = iterate(source, 1e-13)
+        # The rougher corrections may be in single precision, too noisy for a tiny transmission.
+        for tolerance in (1e-3, 1e-5):
+            if np.isnan(solution).any():
+                break
+            rough = partial(iterate, tolerance=tolerance)
+            solution, change = self._refined(solution, rough, source, watched, _ITERATED)
+            if _ITERATED.is_met(solution, change, watched):
+                return solution, change
+        return None
 
     def _refined(
         self,

@@ -143,6 +143,18 @@ def test_restarts_found_by_iteration_against_sparse_lu(monkeypatch, rate, dephas
     )
 
 
+@pytest.mark.parametrize("loss", [0.01, 0.1, 0.35])
+def test_iterated_restarts_keep_the_digits_of_a_tiny_transmission(loss):
+    size = 90
+    network = Network(banded(np.random.default_rng(0), size), 0.01, loss, np.eye(size)[-1])
+    source = np.diag(np.eye(size)[0])
+    residence = Residence(network, network.removal)
+    residence._chain.iterates, residence._chain._products = True, 3 * size
+    solution, _ = residence.solve(source, network.sink)
+    assert residence._chain.iterates, "the direct method had to stand in"
+    assert_allclose(solution.diagonal(), by_sparse_lu(network, source).diagonal(), rtol=1e-9)
+
+
 @pytest.mark.parametrize("dephasing", [0.3, 0.6, 3.0])
 def test_a_network_that_is_seldom_empty(monkeypatch, dephasing):
     """At equal occupations of both baths, every site is excited with that probability."""

@@ -1,6 +1,7 @@
 """Each tuned method beside a plain version of the same computation."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -17,10 +18,11 @@ def test_an_alias_table_has_the_odds(seed, count):
     assert_allclose((keep + np.bincount(other, 1 - keep, count)) / count, odds, 1e-9, 1e-15)
 
 
+@pytest.mark.parametrize("trials", [5, 11])  # Fewer and more than the table has products.
 @given(seeds, st.sampled_from([1, 2, 9, 12, 13, 30]), st.integers(1, 3), st.sampled_from([1, 1e-6]))
-def test_products_from_a_table(seed, size, rank, shrinking):
+def test_products_from_a_table(trials, seed, size, rank, shrinking):
     """With equal odds, a draw's binary digits name its factors, the last to act first."""
-    rng, trials, count = np.random.default_rng(seed), 11, 40
+    rng, count = np.random.default_rng(seed), 40
     steps = np.array([random_matrix(rng, size) for _ in range(2)])
     steps *= shrinking / np.linalg.norm(steps, 2, axis=(1, 2))[:, None, None]
     table = Products.of(steps, np.full(2, 0.5), np.array([0.0, 1])).power(3)
@@ -34,7 +36,7 @@ def test_products_from_a_table(seed, size, rank, shrinking):
 
     drawn = []
     table.apply(count, Recording(), states, logs, clock)
-    for picks in (8 * np.hstack(drawn)).astype(int).T:
+    for picks in (8 * np.vstack(drawn)).astype(int):
         for digit in range(3):
             plain = steps[picks >> digit & 1] @ plain
             norms = np.linalg.norm(plain, axis=(1, 2))
