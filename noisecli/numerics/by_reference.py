@@ -69,7 +69,7 @@ class _PointerModel(models.PrimitiveModel):
 class _FieldTypes(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
+    def generic_resolve(self, reference: Reference, name: str) -> Any:  # type: ignore[override]
         return dict(zip(reference.contents.fields, reference.contents, strict=True)).get(name)
 
 

@@ -2,7 +2,9 @@
 
 import sys
 
-NOTICE = "compiling for this machine, which may take half a minute; later runs start at once"
+NOTICE = (
+    "compiling for this machine, which may take a quarter of a minute; later runs start at once"
+)
 wanted = False
 """Set by a process that shows progress. It is cleared once the notice has been given."""
 

@@ -78,8 +78,8 @@ class Kernel:
 
     @cached_property
     def for_kernels(self) -> Any:
-        options = self._options | {"no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
-        return numba.njit(self._function, **options)
+        options: dict[str, Any] = self._options | {"no_cpython_wrapper": True}
+        return numba.njit(self._function, pipeline_class=CalleeCompiler, **options)
 
     @property
     def _numba_type_(self) -> Any:

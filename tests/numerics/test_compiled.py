@@ -1,4 +1,4 @@
-"""The cache of compiled kernels. These tests fail if numba changes the private part that we use."""
+"""Kernels and their cache. These tests fail if numba changes the private parts that we use."""
 
 import errno
 import importlib
@@ -6,13 +6,17 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numba
+import numpy as np
 import pytest
 from numba.core import caching
+from numba.core.codegen import CPUCodeLibrary
 from support import CONFIGS
 
 from noisecli.numerics import compiled
+from noisecli.numerics.by_reference import by_reference
 from noisecli.numerics.compile_notice import NOTICE
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -122,3 +126,54 @@ def test_a_wait_for_the_compiler_is_announced_once_and_only_then(tmp_path):
 
     assert errors().count(NOTICE) == 1
     assert NOTICE not in errors()
+
+
+@by_reference
+class Inner(NamedTuple):
+    weights: np.ndarray
+
+
+@by_reference
+class Outer(NamedTuple):
+    values: np.ndarray
+    same_values: np.ndarray
+    count: int
+    inner: Inner
+
+
+@compiled.in_place
+def add_weights(outer):
+    for i in range(outer.count):
+        outer.values[i + 1] = outer.same_values[i] + outer.inner.weights[i]
+
+
+@compiled.in_place
+def add_weights_twice(outer):
+    add_weights(outer)
+    outer.values[0] += 1
+    add_weights(outer)
+
+
+def test_a_tuple_by_reference_shares_its_arrays_and_leaks_none():
+    values, weights = np.zeros(101), np.arange(100.0)
+    outer = Outer(values, values, 100, Inner(weights))
+    add_weights(outer)
+    assert values[1:].tolist() == weights.cumsum().tolist()
+    references = sys.getrefcount(values), sys.getrefcount(weights)
+    add_weights_twice(outer)
+    assert values[1:].tolist() == (1 + weights.cumsum()).tolist()
+    assert (sys.getrefcount(values), sys.getrefcount(weights)) == references
+
+
+def test_a_callee_gets_no_machine_code_of_its_own(toy, monkeypatch):
+    finished, finish = [], CPUCodeLibrary._finalize_final_module
+    optimised, optimise = [], CPUCodeLibrary._optimize_final_module
+
+    def noting(names, method):
+        return lambda library: names.append(library.name.partition("_")[0]) or method(library)
+
+    monkeypatch.setattr(CPUCodeLibrary, "_finalize_final_module", noting(finished, finish))
+    monkeypatch.setattr(CPUCodeLibrary, "_optimize_final_module", noting(optimised, optimise))
+    assert fresh_kernel()(10) == 21
+    assert "answer" in finished and "scaled" not in finished
+    assert "answer" in optimised and "scaled" not in optimised
