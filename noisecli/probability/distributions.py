@@ -58,11 +58,13 @@ class Discrete(Distribution):
             raise ValueError(f"expected one probability for each of the {values.size} values")
         if not (weights >= 0).all():
             raise ValueError(f"a probability cannot be negative, found {weights.min():g}")
-        if abs(weights.sum() - 1) > 1e-8:
-            raise ValueError(f"the probabilities must sum to 1, but sum to {weights.sum():.10g}")
-        object.__setattr__(self, "positions", np.flatnonzero(weights))
-        object.__setattr__(self, "values", values[weights > 0])
-        object.__setattr__(self, "probabilities", weights[weights > 0] / weights.sum())
+        total = float(weights.sum())
+        if abs(total - 1) > 1e-8:
+            raise ValueError(f"the probabilities must sum to 1, but sum to {total:.10g}")
+        (positions,) = weights.nonzero()
+        object.__setattr__(self, "positions", positions)
+        object.__setattr__(self, "values", values[positions])
+        object.__setattr__(self, "probabilities", weights[positions] / total)
 
     @classmethod
     def fixed(cls, value: float) -> "Discrete":
@@ -71,6 +73,9 @@ class Discrete(Distribution):
     @property
     def variance(self) -> float:
         return float(self.probabilities @ (self.values - self.probabilities @ self.values) ** 2)
+
+    def moment(self, order: int) -> float:
+        return float(self.probabilities @ self.values**order)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
         return self.values.take(self.pick(rng, shape))
@@ -100,6 +105,8 @@ class Discrete(Distribution):
         return total.reshape(frequency.shape)
 
     def _sum(self, function: Integrand, step: int) -> np.ndarray:
+        if len(self.values) <= step:
+            return self.probabilities @ function(self.values)
         chunks = (slice(start, start + step) for start in range(0, len(self.values), step))
         return np.asarray(sum(self.probabilities[c] @ function(self.values[c]) for c in chunks))
 

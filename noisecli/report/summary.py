@@ -7,6 +7,7 @@ import json
 import math
 import re
 import textwrap
+from collections.abc import Collection
 from typing import Any
 
 from noisecli.report.numbers import distinct, rounded, short_keys, with_error
@@ -54,7 +55,7 @@ def _csv(result: Result) -> str:
     return text.getvalue().removesuffix("\n")
 
 
-def _columns(result: Result) -> dict[str, list[str]]:
+def _columns(result: Result, only: Collection[str] | None = None) -> dict[str, list[str]]:
     """The text of each swept key and scalar result, with standard errors beside their values."""
     points = itertools.product(*(distinct(labels.tolist()) for labels in result.sweep.values()))
     columns = {
@@ -62,7 +63,7 @@ def _columns(result: Result) -> dict[str, list[str]]:
         for key, labels in zip(result.sweep, zip(*points, strict=True), strict=True)
     }
     rows = result.rows
-    for name in rows[0]:
+    for name in rows[0] if only is None else only:
         if name in result.arrays and f"{name}_se" in result.arrays:
             pairs = (with_error(row[name], row[f"{name}_se"]) for row in rows)
             columns[name] = [f"{value} ± {error}" if error else value for value, error in pairs]
@@ -73,7 +74,7 @@ def _columns(result: Result) -> dict[str, list[str]]:
 
 def _table(result: Result) -> str:
     """The sweep and as many headline results as fit."""
-    columns, names = _columns(result), short_keys(list(result.sweep))
+    columns, names = _columns(result, result.headline), short_keys(list(result.sweep))
     room = max((WIDTH - 28) // max(len(names), 1) - len(_GAP), 6)
     shown = [
         [_clipped(text, room) for text in (short, *columns[key])] for key, short in names.items()

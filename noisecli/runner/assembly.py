@@ -69,9 +69,9 @@ def stack(scenario: Scenario, known: Mapping[str, Quantity], findings: list[Find
     names = dict.fromkeys(name for point in findings for name in point.values)
     quantities = {name: quantity_of(name, known) for name in names}
     lengths: dict[str, int] = {}
-    for point in findings:
-        for name, value in point.values.items():
-            for axis, length in zip(quantities[name].axes, np.shape(value), strict=True):
+    for name, quantity in quantities.items():
+        for given in {np.shape(point.values[name]) for point in findings if name in point.values}:
+            for axis, length in zip(quantity.axes, given, strict=True):
                 lengths[axis] = max(lengths.get(axis, 0), length)
     stored_as = {axis: f"{axis}_axis" if axis in sweep else axis for axis in lengths}
 
@@ -119,7 +119,8 @@ def _stack(name: str, shape: tuple[int, ...], findings: list[Findings]) -> np.nd
     for index, point in enumerate(findings):
         if name in point.values:
             value = point.values[name]
-            stacked[index, ...][tuple(slice(length) for length in np.shape(value))] = value
+            filled: tuple[slice, ...] = tuple(map(slice, np.shape(value))) if shape else ()
+            stacked[index, *filled] = value
     return stacked
 
 

@@ -12,6 +12,9 @@ from noisecli.runner.reduction import Reduction
 from noisecli.runner.stored_work import Earlier
 from noisecli.runner.work_units import Unit
 
+_SMALL_RECORD = 10_000
+"""Bytes. An exact part this small stays in memory, since reading it back would slow a sweep."""
+
 
 class Shard(NamedTuple):
     number: int
@@ -32,6 +35,8 @@ class Ledger:
         unit, record = outcome
         if not isinstance(record, str):
             self.parts.add(self.label(unit), record)
+            if not unit.size and len(record) < _SMALL_RECORD:
+                self.reductions[unit.point].exact = record
         elif unit.point not in self.failures:
             self.failures[unit.point] = record
             self.parts.add(Label.failure(self.label(unit).key), record.encode(errors="replace"))

@@ -6,6 +6,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -16,10 +17,14 @@ from noisecli.runner.task import Findings
 
 _HEAD = struct.Struct("<16sqqqI")
 _WORD = struct.Struct("<I")
+_DOUBLE = struct.Struct("<d")
 _FAILED = -1
 
 Record = bytes | memoryview
 """A large one is a view of an array from `spool`."""
+Shape = tuple[int, ...]
+Layout = tuple[tuple[tuple[str, ...], tuple[Shape, ...]], ...]
+"""For each group of values, their names and their shapes."""
 
 
 @dataclass(frozen=True)
@@ -95,37 +100,60 @@ def _pack(plain: Any, groups: list[dict[str, Any]]) -> Record:
 
     The groups are emptied on the way, so that a long log's results are never in memory twice.
     """
-    shapes = [{name: _shape(value) for name, value in group.items()} for group in groups]
-    text = json.dumps([plain, shapes])
-    text += " " * (-(len(text) + _WORD.size) % 8)
-    head = _WORD.pack(len(text)) + text.encode()
-    count = sum(math.prod(shape) for group in shapes for shape in group.values())
-    arrays = (np.asarray(group.pop(name), "<f8") for group in groups for name in list(group))
+    layout = tuple((tuple(group), tuple(map(_shape, group.values()))) for group in groups)
+    head, count = _head_for(json.dumps(plain), layout)
+    values = (group.pop(name) for group in groups for name in list(group))
     if 8 * count < spool.LARGE:
-        return b"".join([head, *(array.tobytes() for array in arrays)])
+        return b"".join([head, *map(_as_doubles, values)])
     record = spool.empty((len(head) + 8 * count,), np.uint8)
     record[: len(head)] = np.frombuffer(head, np.uint8)
     numbers, used = record[len(head) :].view("<f8"), 0
-    for array in arrays:
+    for array in map(np.asarray, values):
         numbers[used : used + array.size].reshape(array.shape)[...] = array
         used += array.size
         spool.release()
     return record.data
 
 
-def _shape(value: Any) -> tuple[int, ...]:
+def _shape(value: Any) -> Shape:
     return () if isinstance(value, float) else np.shape(value)  # Asking NumPy is slow.
 
 
-def _unpack(body: Record) -> tuple[Any, list[dict[str, np.ndarray]]]:
-    start = _WORD.size + _WORD.unpack_from(body)[0]
-    plain, groups = json.loads(bytes(body[_WORD.size : start]))
-    numbers, used = np.frombuffer(body, "<f8", offset=start), 0
-    for group in groups:
+def _as_doubles(value: Any) -> bytes:
+    return _DOUBLE.pack(value) if isinstance(value, float) else np.asarray(value, "<f8").tobytes()
+
+
+@lru_cache(maxsize=4)  # Most points of a sweep have the same head.
+def _head_for(plain: str, layout: Layout) -> tuple[bytes, int]:
+    """Return what precedes the floats in a record, and how many they are."""
+    shapes = [dict(zip(*group, strict=True)) for group in layout]
+    text = f"[{plain}, {json.dumps(shapes)}]"
+    text += " " * (-(len(text) + _WORD.size) % 8)
+    count = sum(math.prod(shape) for group in shapes for shape in group.values())
+    return _WORD.pack(len(text)) + text.encode(), count
+
+
+@lru_cache(maxsize=4)
+def _read_head(text: bytes) -> tuple[Any, list[list[tuple[str, Shape, slice]]]]:
+    """Return the plain part, and each group's names with their shapes and places."""
+    plain, shapes = json.loads(text)
+    groups: list[list[tuple[str, Shape, slice]]] = [[] for _ in shapes]
+    used = 0
+    for entries, group in zip(groups, shapes, strict=True):
         for name, shape in group.items():
-            size = math.prod(shape)
-            group[name], used = numbers[used : used + size].reshape(shape), used + size
+            entries.append((name, tuple(shape), slice(used, used + math.prod(shape))))
+            used += math.prod(shape)
     return plain, groups
+
+
+def _unpack(body: Record) -> tuple[Any, list[dict[str, np.ndarray]]]:
+    """Records with the same head share their plain part, so it must not be changed."""
+    start = _WORD.size + _WORD.unpack_from(body)[0]
+    plain, groups = _read_head(bytes(body[_WORD.size : start]))
+    numbers = np.frombuffer(body, "<f8", offset=start)
+    return plain, [
+        {name: numbers[place].reshape(shape) for name, shape, place in group} for group in groups
+    ]
 
 
 def encode_findings(findings: Findings) -> Record:
@@ -139,7 +167,9 @@ def decode_findings(body: Record) -> Findings:
     (warnings, others), (values, axes, floors) = _unpack(body)
     for name, labels in others.items():
         axes[name] = np.array(labels, object if labels and isinstance(labels[0], str) else int)
-    return Findings(values, axes, warnings, {name: float(floor) for name, floor in floors.items()})
+    return Findings(
+        values, axes, list(warnings), {name: float(floor) for name, floor in floors.items()}
+    )
 
 
 def encode_sums(sums: Sums) -> Record:

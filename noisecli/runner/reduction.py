@@ -123,7 +123,7 @@ class Reduction:
             for n, v in values.items()
             if n not in exact.values and np.ndim(v) and np.isnan(v).all() and np.size(v)
         ]
-        lost += [n for n, v in exact.values.items() if np.ndim(v) == 0 and np.isnan(v)]
+        lost += [n for n, v in exact.values.items() if v.ndim == 0 and math.isnan(v)]
         if (lost := [name for name in lost if not name.endswith("_se")]) and not warnings:
             warnings.append(f"{', '.join(lost)} could not be computed for this input")
         if self.point.rel_error and not self.precise and complete is not False:

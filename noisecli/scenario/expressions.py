@@ -1,9 +1,10 @@
 """Arithmetic in scenario files. Text is parsed into a stack program; nothing is `eval`ed."""
 
 import re
+from cmath import isfinite
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -92,33 +93,43 @@ class Expression:
     text: str
     program: tuple[Instruction, ...]
 
-    @property
+    @cached_property
     def trailing_unit(self) -> Unit | None:
         """The unit that scales the whole expression."""
         last = self.program[-1]
         return last.unit if isinstance(last, PerTime) else last if isinstance(last, Unit) else None
 
-    @property
+    @cached_property
     def last_operation(self) -> Callable[..., Any] | None:
         """The function that gives the value, before a trailing unit scales it."""
         step = next(step for step in reversed(self.program) if not isinstance(step, Unit | PerTime))
         return step.function if isinstance(step, Operation) else None
 
-    @property
-    def names(self) -> set[str]:
+    @cached_property
+    def names(self) -> frozenset[str]:
         """Those of the parameters and variables that it may refer to."""
         divisors = {step.unit.name for step in self.program if isinstance(step, PerTime)}
         return self.required_names | divisors
 
-    @property
-    def required_names(self) -> set[str]:
+    @cached_property
+    def required_names(self) -> frozenset[str]:
         """Those without which it has no value."""
-        return {step for step in self.program if isinstance(step, str)}
+        return frozenset(step for step in self.program if isinstance(step, str))
+
+    @cached_property
+    def _names_and_units(self) -> frozenset[str]:
+        return self.names | {step.name for step in self.program if isinstance(step, Unit)}
+
+    @cached_property
+    def _constant(self) -> Any:
+        """The value if no parameter enters. It is kept, since a sweep asks at every point."""
+        return self.compute({})
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """The value, which is finite. It is an array if one of `values` is."""
-        value = self.compute(values)
-        if not np.isfinite(value).all():
+        is_constant = not self.required_names and values.keys().isdisjoint(self._names_and_units)
+        value = self._constant if is_constant else self.compute(values)
+        if not (np.isfinite(value).all() if isinstance(value, np.ndarray) else isfinite(value)):
             raise ValueError(f"'{self.text}' is not a finite number")
         return value
 

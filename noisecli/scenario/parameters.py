@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from noisecli.scenario.fields import Problem, Scope, at
+from noisecli.scenario.fields import Problem, Scope, at, is_plain_number
 from noisecli.scenario.files import InputFiles
 
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
@@ -21,9 +21,12 @@ def resolve_params(written: Mapping[str, Any], files: InputFiles) -> Scope:
         with at(name):
             if not name.isidentifier() or name in ("pi", "π"):
                 raise ValueError("a parameter's name is letters, digits and _, and is not pi")
-            needs[name] = sorted(scope.expression(raw).names & written.keys())
+            if is_plain_number(raw):  # As every swept value is. Parsing it would take far longer.
+                values[name] = float(raw)
+            else:
+                needs[name] = sorted(scope.expression(raw).names & written.keys())
     try:
-        order = list(TopologicalSorter(needs).static_order())
+        order = list(TopologicalSorter(needs).static_order()) if needs else []
     except CycleError as error:
         cycle = error.args[1]
         raise Problem(f"defined in a circle: {' -> '.join(cycle)}", cycle[0]) from None

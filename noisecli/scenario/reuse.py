@@ -1,6 +1,6 @@
 """Validating a section only once, although a sweep or a fit asks for it at every point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,9 +28,9 @@ def validate_once(key: str, written: Any, validate: Callable[[Any], Any], scope:
     if (
         last
         and (last.written is written or repr(last.written) == repr(written))
-        and last.params == _params(scope, set(last.params))
+        and (not last.params or last.params == _params(scope, last.params))
     ):
-        scope.used |= set(last.params)
+        scope.used.update(last.params)
         scope.warnings += last.warnings
         return last.value
     used_before, warnings_before = scope.used, len(scope.warnings)
@@ -47,5 +47,5 @@ def validate_once(key: str, written: Any, validate: Callable[[Any], Any], scope:
     return value
 
 
-def _params(scope: Scope, names: set[str]) -> dict[str, Any]:
+def _params(scope: Scope, names: Iterable[str]) -> dict[str, Any]:
     return {name: (scope.params.get(name), scope.written_params.get(name)) for name in names}

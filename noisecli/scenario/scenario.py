@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
-import numpy as np
 from pydantic import ValidationError
 
 from noisecli.errors import InputError, suggest
@@ -55,11 +54,11 @@ class Scenario:
         if self.size > MAX_POINTS:
             raise document.error(("sweep",), f"{self.size:,} points; the limit is {MAX_POINTS:,}")
 
-    @property
+    @cached_property
     def axes(self) -> list[Axis]:
         return [axis for axis, _ in self._sweep]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
 
@@ -67,10 +66,19 @@ class Scenario:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    def _indices(self, point: int) -> list[int]:
+        """A point's place along each axis."""
+        indices = []
+        for length in reversed(self.shape):
+            point, index = divmod(point, length)
+            indices.append(index)
+        return indices[::-1]
+
     def labels(self, point: int) -> dict[str, Any]:
         """The value of each swept key at a point; the last key varies fastest."""
-        indices = np.unravel_index(point, self.shape) if self.axes else ()
-        return {a.key: a.labels.item(i) for a, i in zip(self.axes, indices, strict=True)}
+        return {
+            a.key: a.labels.item(i) for a, i in zip(self.axes, self._indices(point), strict=True)
+        }
 
     def describe_point(self, point: int) -> str:
         return ", ".join(
@@ -120,9 +128,8 @@ class Scenario:
     ) -> tuple[dict[str, Any], list[Edit]]:
         """The document's data with the overrides and a point's swept values, and those edits."""
         edits = list(self._edits)
-        indices = np.unravel_index(point, self.shape) if self.axes else ()
-        for (axis, edit), index in zip(self._sweep, indices, strict=True):
-            source = edit.source and (*edit.source, int(index))
+        for (axis, edit), index in zip(self._sweep, self._indices(point), strict=True):
+            source = edit.source and (*edit.source, index)
             value = f"{axis.recipe}[{index}]" if by_recipe and axis.recipe else axis.values[index]
             edits.append(Edit(edit.path, value, edit.name, source))
         edits += further

@@ -44,4 +44,4 @@ class Settings(Section):
 def spread_counts(count: int, points: int) -> np.ndarray:
     """Up to `points` evenly spread whole numbers that end at `count`."""
     points = min(points, count)
-    return np.array([count * k // points for k in range(1, points + 1)])
+    return count * np.arange(1, points + 1) // points

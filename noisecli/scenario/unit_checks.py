@@ -69,7 +69,7 @@ def _time_power(expression: Expression, params: WrittenParams, depth: int = 0) -
                 stack[-1] += np.nan if step.unit.name in params else -1
         elif isinstance(step, Operation):
             stack[-step.arguments :] = [_power_after(step, stack[-step.arguments :])]
-        elif isinstance(step, str) and step in params:
+        elif isinstance(step, str) and _HAS_A_NAME.search(params.get(step, "")):
             stack.append(_time_power(parse(params[step]), params, depth + 1))
         else:
             stack.append(0)

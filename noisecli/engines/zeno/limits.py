@@ -23,10 +23,11 @@ def limits(
 
     Without jumps γ is 0 and κ is ΔH². Only false alarms make c₀ differ from 0.
     """
-    decay_rate, curvature = -count * decay.log_q_series(2)
-    if isinstance(decay, CoherentReturn):
-        decay_rate, curvature = 0.0, count * decay.spread**2  # These are exact, where 0 is meant.
-    loss = -count * decay.log_q(np.zeros(1))[0]
+    if isinstance(decay, CoherentReturn):  # These are exact, where 0 is meant.
+        loss, decay_rate, curvature = 0.0, 0.0, count * decay.spread**2
+    else:
+        loss = -count * decay.log_q(np.zeros(1))[0]
+        decay_rate, curvature = -count * decay.log_q_series(2)
     for coefficient, order in ((decay_rate, 1), (curvature, 2)):
         if coefficient:  # A moment may be infinite, and 0 · inf must count as 0.
             loss += coefficient * interval.moment(order)

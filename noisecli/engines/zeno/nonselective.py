@@ -1,5 +1,7 @@
 """The chance to be in the initial state at the end, when the outcomes are not read."""
 
+import math
+
 import numpy as np
 
 from noisecli.engines.zeno.return_probability import CoherentReturn
@@ -14,6 +16,8 @@ from noisecli.quantum.dynamics.rounds import (
 
 def unread_survival(decay: CoherentReturn, interval: Distribution, count: int) -> float:
     """⟨ψ|ρ|ψ⟩ after m rounds of ρ → ΠρΠ + (1 − Π)ρ(1 − Π), always with the exact dynamics."""
+    if decay.terms == 2:
+        return _of_two_levels(decay, interval, count)
     # The state never leaves the span of its projections on the levels, where it is real.
     state = np.sqrt(decay.weights)
     change = interval.phase_change(decay.levels[:, None] - decay.levels)
@@ -24,6 +28,15 @@ def unread_survival(decay: CoherentReturn, interval: Distribution, count: int) -
 
 def unread_seconds(levels: int, count: int) -> float:
     return min(_seconds(levels, count))
+
+
+def _of_two_levels(decay: CoherentReturn, interval: Distribution, count: int) -> float:
+    """Each round swaps the state and its complement with a chance f. That gives ½ + ½(1 − 2f)^m."""
+    (first, second), gap = decay.weights.tolist(), decay.levels[1:] - decay.levels[0]
+    swap = -2 * first * second * float(interval.phase_change(gap)[0].real)
+    # The logarithm keeps the digits of a small f.
+    memory = math.exp(count * math.log1p(-2 * swap)) if swap < 0.25 else (1 - 2 * swap) ** count
+    return min(max((1 + memory) / 2, 0.0), 1.0)
 
 
 def by_squaring(state: np.ndarray, change: np.ndarray, count: int) -> float:

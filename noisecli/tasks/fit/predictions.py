@@ -75,7 +75,7 @@ class Predictions:
                 "observed",
                 "result",
             )
-        return names & known
+        return set(names & known)
 
     @cached_property
     def _axes(self) -> dict[str, np.ndarray]:

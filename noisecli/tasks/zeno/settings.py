@@ -1,5 +1,6 @@
 """The sections that the Zeno tasks share."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -34,6 +35,11 @@ class ZenoSystem(Section):
     def coherent(self) -> CoherentReturn:
         """q(τ) as it would be without jumps. The points of a sweep share it, if they can."""
         return CoherentReturn.of(self.hamiltonian, self.vector())
+
+    @cached_property
+    def quadratic(self) -> CoherentReturn:
+        """The same in the approximation q = 1 − ΔH²τ²."""
+        return replace(self.coherent, quadratic=True)
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

@@ -1,6 +1,6 @@
 """A state under repeated tests, and the engine that can describe it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -45,10 +45,10 @@ class TestedState:
             with at("measurement", self.tests.imperfect_key):
                 require_few_levels(self._generator_and_state[0].size)
 
-    @cached_property
+    @property
     def coherent(self) -> CoherentReturn:
         """q(τ) as it would be without jumps."""
-        return replace(self.system.coherent, quadratic=self.quadratic)
+        return self.system.quadratic if self.quadratic else self.system.coherent
 
     @cached_property
     def _generator_and_state(self) -> tuple[Generator, np.ndarray]:

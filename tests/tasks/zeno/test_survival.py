@@ -1,5 +1,6 @@
 import math
 
+import mpmath
 import mpmath as mp
 import numpy as np
 import pytest
@@ -126,6 +127,18 @@ def test_random_systems_against_the_density_matrix(seed, size, count):
         assert_allclose(
             method(np.sqrt(decay.weights), change, count), (keep @ ignored).trace().real, 1e-10
         )
+    assert_allclose(
+        nonselective.unread_survival(decay, interval, count), (keep @ ignored).trace().real, 1e-10
+    )
+
+
+@pytest.mark.parametrize(("angle", "count"), [(1e-7, 10**12), (np.pi / 2, 3), (1.2, 4), (0.3, 9)])
+def test_an_unread_qubit_follows_the_formula_of_itano(angle, count):
+    decay = CoherentReturn.of(np.array([[0, 1], [1, 0]]), np.array([1, 0]))
+    with mpmath.workdps(40):
+        expected = float((1 + mpmath.cos(2 * mpmath.mpf(angle)) ** count) / 2)
+    found = nonselective.unread_survival(decay, Discrete.fixed(angle), count)
+    assert_allclose(found, expected, rtol=1e-13, atol=1e-14)
 
 
 def test_the_quadratic_form_is_refused_past_the_zeno_time(run):
