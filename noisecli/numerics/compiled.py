@@ -26,7 +26,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from noisecli.numerics import compile_notice
-from noisecli.numerics.callee_compiler import CalleeCompiler
+from noisecli.numerics.quick_compiler import CalleeCompiler, EntryCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -74,7 +74,8 @@ class Kernel:
 
     @cached_property
     def for_python(self) -> Any:
-        return _cached_machine_code(self._function, self._options | {"nogil": True})
+        options = self._options | {"nogil": True, "pipeline_class": EntryCompiler}
+        return _cached_machine_code(self._function, options)
 
     @cached_property
     def for_kernels(self) -> Any:

@@ -119,8 +119,8 @@ def _stack(name: str, shape: tuple[int, ...], findings: list[Findings]) -> np.nd
     for index, point in enumerate(findings):
         if name in point.values:
             value = point.values[name]
-            filled: tuple[slice, ...] = tuple(map(slice, np.shape(value))) if shape else ()
-            stacked[index, *filled] = value
+            filled = tuple(map(slice, np.shape(value))) if shape else ()
+            stacked[index, ...][filled] = value
     return stacked
 
 

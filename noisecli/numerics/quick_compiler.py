@@ -1,8 +1,8 @@
-"""A numba compiler for a kernel that another kernel calls. It halves the wait of a first run.
+"""numba's compiler, with the work left out that makes a first run more than twice as long.
 
 numba optimises every function and makes its machine code, and then does both again inside each
-caller, and each caller's caller. Here a callee stops at LLVM's plain intermediate code. The kernel
-that Python calls links all of that in, and is the only one to be optimised.
+caller, and each caller's caller. Here a callee stops at LLVM's intermediate code. The kernel that
+Python calls links all of that in, and is the only one to be optimised as a whole.
 
 numba has no public switch for this. The overrides below only leave work out, so if a release
 renames the private methods, compiling is merely slower. tests/numerics/test_compiled.py notices.
@@ -15,8 +15,20 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
+class EntryCompiler(Compiler):
+    """For a kernel that Python calls."""
+
+    def compile_extra(self, function: Any) -> Any:
+        return super().compile_extra(function)
+
+    # CPython keeps its frames in chunks of 16 kB, and frees a chunk whenever the stack leaves it.
+    # numba's deep recursion does that 200,000 times. A frame this large gets a chunk of 1 MB,
+    # whose other half then holds the whole recursion.
+    compile_extra.__code__ = compile_extra.__code__.replace(co_stacksize=70_000)
+
+
 class CalleeCompiler(Compiler):
-    """numba's usual passes, with their output put into an `_UnfinishedCode`."""
+    """For a kernel that another kernel calls."""
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _UnfinishedCode(self.state.targetctx.codegen(), function.__qualname__)
