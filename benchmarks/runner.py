@@ -45,15 +45,20 @@ def start_up() -> Iterator[Row]:
         yield f"{label} over `import {module}`", found, f"below {goal}"
 
 
+def over_importing_qutip(ours: Callable[[], float]) -> str:
+    """The two take three turns, so that a slow spell of the machine meets both."""
+    turns = [(ours(), seconds(sys.executable, "-c", "import qutip")) for _ in range(3)]
+    mine, theirs = np.median(turns, axis=0)
+    return f"{mine:.1f} s / {theirs:.2f} s = {mine / theirs:.1f}"
+
+
 def cold_start() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as cache:
-        ours = seconds("env", f"NUMBA_CACHE_DIR={cache}", PROGRAM, "estimate", HEATER)
-    theirs = seconds(sys.executable, "-c", "import qutip", repeats=3)
-    yield (
-        "The first `estimate`, with compiling, over `import qutip`",
-        f"{ours:.1f} s / {theirs:.2f} s = {ours / theirs:.1f}",
-        "",
-    )
+    def first_run() -> float:
+        with tempfile.TemporaryDirectory() as cache:
+            return seconds("env", f"NUMBA_CACHE_DIR={cache}", PROGRAM, "estimate", HEATER)
+
+    label = "The first `estimate`, with compiling, over `import qutip`"
+    yield label, over_importing_qutip(first_run), "below 5"
 
 
 def in_memory() -> Iterator[Row]:
@@ -103,7 +108,7 @@ def long_run() -> Iterator[Row]:
     yield (
         "One worker over two, on `zeno-chain`",
         f"{one:.1f} s / {two:.1f} s = {one / two:.2f}",
-        "1.8",
+        "1.9",
     )
     yield "The same over two separate commands with half the trials", f"{one / apart:.2f}", ""
     with tempfile.TemporaryDirectory() as folder:
@@ -144,15 +149,16 @@ def cheap_points() -> Iterator[Row]:
         "--workers=1",
     ]
     with tempfile.TemporaryDirectory() as folder:
-        files, start = set(), time.perf_counter()
+        files = set()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with subprocess.Popen(command, cwd=folder, **quiet) as job:
             while job.poll() is None:
                 files |= set(Path(folder).glob("results/*.parts/*/*.part"))
                 time.sleep(0.1)
         assert job.returncode == 0
-    found = f"{tasks} tasks, {len(files)} files, {time.perf_counter() - start:.0f} s"
-    yield "A sweep of 10,000 cheap points", found, "far below 10,000"
+    label = "A sweep of 10,000 cheap points over `import qutip`"
+    yield label, over_importing_qutip(lambda: seconds(*command)), "below 5"
+    yield "Its tasks for workers, and its files", f"{tasks}; {len(files)}", "far below 10,000"
 
 
 def table(wanted: Callable[[str], bool]) -> Iterator[str]:

@@ -117,7 +117,7 @@ CONTESTS = [
     Contest(
         "Two-level steady state, 10 sites",
         "QuTiP, BiCGSTAB",
-        50,
+        100,
         scenario_side(chain("two_level", 10), "transmission"),
         qutip_two_level,
         1e-6,
@@ -134,7 +134,7 @@ CONTESTS = [
         Contest(
             "Disorder draw, 7 sites, of 10,000",
             f"QuTiP loop over `{name}`",
-            100,
+            20,
             scenario_side(_DISORDERED, "transmission"),
             partial(qutip_disorder, direct, draws),
             0,

@@ -7,6 +7,8 @@ from scipy.linalg import schur, solve_triangular
 from scipy.linalg.blas import get_blas_funcs
 from scipy.linalg.lapack import ztrsyl
 
+from noisecli.numerics.damped_modes import damped_modes
+
 MAX_CONDITION = 1e4
 _REMAINDER = 1e-8
 """Of an amplitude, so 1e-16 of a probability."""
@@ -26,9 +28,11 @@ class Lyapunov:
         self, hamiltonian: np.ndarray, damping: np.ndarray, basis: np.ndarray | None = None
     ) -> None:
         generator = -1j * hamiltonian - np.diag(damping / 2)
-        if basis is not None:
+        if basis is None:
+            values, right = damped_modes(hamiltonian, damping)
+        else:
             generator = basis.conj().T @ generator @ basis
-        values, right = np.linalg.eig(generator)
+            values, right = np.linalg.eig(generator)
         self._triangle = None
         try:
             left = np.linalg.inv(right)

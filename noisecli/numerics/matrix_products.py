@@ -33,6 +33,8 @@ def _times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     left, right = real_if_possible(left), real_if_possible(right)
     if np.iscomplexobj(left) and not np.iscomplexobj(right):
         return left.real.copy() @ right + 1j * (left.imag.copy() @ right)
+    if np.iscomplexobj(right) and not np.iscomplexobj(left):
+        return left @ right.real.copy() + 1j * (left @ right.imag.copy())
     return left @ right
 
 
