@@ -2,7 +2,7 @@
 
 numba optimises every function and makes its machine code, and then does both again inside each
 caller, and each caller's caller. Here a callee stops at LLVM's intermediate code. The kernel that
-Python calls links all of that in, and is the only one to be optimised as a whole.
+Python calls links all of that in, and is the only one to be optimised.
 
 numba has no public switch for this. The overrides below only leave work out, so if a release
 renames the private methods, compiling is merely slower. tests/numerics/test_compiled.py notices.
@@ -37,6 +37,9 @@ class CalleeCompiler(Compiler):
 
 class _UnfinishedCode(JITCodeLibrary):
     """Intermediate code that can be linked into a caller, but cannot run by itself."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
 
     def _optimize_final_module(self) -> None:
         pass

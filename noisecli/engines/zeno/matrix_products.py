@@ -90,7 +90,7 @@ class Products:
 
         The ln of the norm² that they lose is added to `logs`, and the time they take to `clock`.
         """
-        together = min(max(_STATE_ENTRIES // states[0].size, 1), len(states))
+        together = math.ceil(len(states) / math.ceil(states.size / _STATE_ENTRIES))
         without_underflow = int(200 / max(-math.log(self.least + 1e-80), 0.1))
         draws = min(without_underflow, _DRAWS_AT_ONCE // together)
         for first in range(0, len(states) * (count > 0), together):
