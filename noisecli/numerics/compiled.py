@@ -69,8 +69,8 @@ class Kernel:
         self._function = function
         self._options = options | {"error_model": "numpy", "no_cfunc_wrapper": True}
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.for_python(*arguments)
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.for_python(*arguments, **keywords)
 
     @cached_property
     def for_python(self) -> Any:

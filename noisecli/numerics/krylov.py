@@ -56,14 +56,13 @@ def gmres(
     tolerance: float,
     limit: int = 6000,
     restart: int | None = None,
-    patient: bool = True,
 ) -> Solution:
     """The y in start + Krylov space with apply(y) = target, to a residual of tolerance · ‖y‖.
 
     A good preconditioner needs neither a long basis nor all digits between restarts. With `restart`
     the basis is that short and in single precision, which `apply` must then take too, for as long
     as that converges well. The residual and the answer are always in double precision. When it
-    converges slowly, a `patient` iteration strengthens its basis, and another gives up.
+    converges slowly, the basis is strengthened.
     """
     vector, spent, previous, smallest = start, 0, np.inf, 1.0
     most = min(basis_size(len(start)), limit)
@@ -74,8 +73,6 @@ def gmres(
         size, goal = float(np.linalg.norm(residual)), tolerance * float(np.linalg.norm(vector))
         stalled = not size <= (0.5 if size < 1e3 * goal else 0.99) * previous
         is_slow = size > (1 if rough else 10) * goal and size > 0.3 * previous
-        if is_slow and not patient:
-            break
         if is_slow and (rough or len(basis) <= most):
             basis = _stronger_basis(basis, most, is_first=len(basis) - 1 == restart)
             stalled, rough = False, basis.dtype == np.float32

@@ -7,7 +7,7 @@ modes.
 
 That treats the jumps as one mean rate, though they spare whatever lies far from the source and the
 sink. So the vector is first multiplied by α / (α − D), where D is the dissipator in the basis of
-sites: one step of the alternating-direction method. It saves a third to a half of GMRES's steps.
+sites: one step of the alternating-direction method. The faster the jumps, the more it saves.
 
 Rounding breaks symmetries here. So this is only for an equation whose solution is unique.
 """
@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
+from noisecli.engines.transport.jump_resolvent import JumpResolvent
 from noisecli.engines.transport.preconditioners import fix_the_trace
 from noisecli.quantum.dynamics.block_lindblad import BlockLindblad, Transfer
 
@@ -27,8 +28,7 @@ RESTART = 40
 _NEARLY_DEGENERATE = 1e-5
 """Levels this close, relative to the spectrum's width, may mix freely."""
 _SHIFT_SHARE = 0.6
-"""α over the typical gap between levels, or over the mean decay if that is larger. It is the best
-value found on chains and random networks, with leads from 0.1 to 3 times the couplings."""
+"""α over the typical gap between levels. The number of steps changes little from 0.3 to 0.8."""
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,12 @@ class EigenbasisInverse:
         self._starts = np.cumsum([0, *liouvillian.sizes])
         self._tables: dict[np.dtype, list[tuple[np.ndarray, ...]]] = {}
 
-        decay = np.concatenate([rates.ravel() for rates in liouvillian.decay])
+        mean_decay = sum(float(rates.sum()) for rates in liouvillian.decay) / liouvillian.unknowns
         largest_block = self._blocks[np.argmax(liouvillian.sizes)]
-        typical_gap = math.sqrt(2 * largest_block.energies.var())
-        self._shift = _SHIFT_SHARE * max(typical_gap, float(decay.mean()))
-        self._fading_left = self._shift / (self._shift + _SHIFT_SHARE * float(decay.mean()))
+        typical_gap = math.sqrt(2 * largest_block.energies.var()) or mean_decay
+        self._through_jumps = JumpResolvent(liouvillian, _SHIFT_SHARE * typical_gap)
+        self._fading_left = typical_gap / (typical_gap + mean_decay)
         """The share of the decay for which the step in the eigenbasis still has to account."""
-        dwell = 1 / (self._shift + decay)
-        self._dwell = {np.dtype(kind): dwell.astype(kind) for kind in (np.float32, np.float64)}
 
     def least_exit_weight(self, exits: np.ndarray) -> float:
         """Return how little of an excited eigenstate can lie on the sites of the mask `exits`.
@@ -117,13 +115,6 @@ class EigenbasisInverse:
                 parts = block.vectors, response.real, response.imag
                 self._tables[precision].append(tuple(part.astype(precision) for part in parts))
         return self._tables[precision]
-
-    def _through_jumps(self, vector: np.ndarray) -> np.ndarray:
-        """Return α / (α − D) times the vector, with D's jumps between blocks to first order."""
-        dwell = self._dwell[vector.dtype]
-        guess = dwell * vector
-        residual = self._liouvillian.dissipate(guess) + vector - self._shift * guess
-        return self._shift * (guess + dwell * residual)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         """Apply the approximate inverse, in the vector's precision."""

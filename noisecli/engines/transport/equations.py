@@ -55,5 +55,5 @@ def transfers(
                 equation.places(count, lowering.columns),
             )
             signs = np.outer(lowering.signs, lowering.signs).ravel()
-            found.append(Transfer(lower, upper, down[site], up[site], signs))
+            found.append(Transfer(site, lower, upper, down[site], up[site], signs))
     return found

@@ -119,7 +119,7 @@ class SingularSolver:
         tolerance = loosening * (2e-15 if self._network.size < _EIGENBASIS_FROM else 1e-12)
         if (inverse := self._quick_inverse) is not None:
             apply = self._pinned(inverse)
-            found = gmres(apply, target, start, tolerance, 600, eigenbasis.RESTART, patient=False)
+            found = gmres(apply, target, start, tolerance, restart=eigenbasis.RESTART)
         if inverse is None or not found.error < 1e4 * tolerance:
             self._quick_inverse = None  # It would fail again for the next target.
             inverse = self._inverse

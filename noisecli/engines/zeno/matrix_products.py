@@ -131,6 +131,8 @@ def _draw_and_multiply(
 ) -> None:
     """Multiply each trial's vectors by the products that (draws, trials) uniform numbers pick.
 
+    `keep` and `other` are the alias table. The time that the products take is added to `clock`.
+
     The table is too large for the processor's nearest caches. So if the trials outnumber its
     products, those that picked the same one take their turns in a row, and it is fetched once.
     """
@@ -175,6 +177,7 @@ def _multiply(
     size, doubles, rank = columns.shape[1], 2 * columns.shape[2], vectors.shape[1]
     for turn in range(len(turns)):
         trial = turns[turn]
+        # Sorted turns jump about in memory, so the vector of a later one is asked for now.
         upcoming = turns[min(turn + 6, len(turns) - 1)] * rank * doubles
         for part in range(0, 3 * WIDTH, WIDTH):
             prefetch(vectors, upcoming + part)

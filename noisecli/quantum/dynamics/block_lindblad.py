@@ -22,6 +22,7 @@ class Transfer:
     neighbouring blocks.
     """
 
+    site: int
     lower: np.ndarray
     """The places in the state's vector of the entries that have the site empty."""
     upper: np.ndarray
@@ -30,6 +31,11 @@ class Transfer:
     rate_up: float
     signs: np.ndarray
     """Of each entry: −1 where fermions' anticommutation asks for it, and else 1."""
+
+    @property
+    def steady_share(self) -> float:
+        """The chance that the site would be excited, if these two jumps alone acted."""
+        return self.rate_up / (self.rate_up + self.rate_down)
 
 
 def is_sparse(matrix: np.ndarray) -> bool:
@@ -116,10 +122,6 @@ class BlockLindblad:
             ]
             self._factors[precision] = self._incoherent.astype(precision, copy=False), coherent
         return self._factors[precision]
-
-    def dissipate(self, vector: np.ndarray) -> np.ndarray:
-        """Return dρ/dt without the Hamiltonian's part, in the vector's precision."""
-        return self._factors_in(vector.dtype)[0] @ vector
 
     def apply(self, vector: np.ndarray) -> np.ndarray:
         """Return dρ/dt, in the vector's precision.

@@ -15,6 +15,7 @@ from support import random_density, random_hermitian, seeds
 from noisecli.engines.transport import batched_disorder, many_body, restart_chain
 from noisecli.engines.transport.batched_disorder import solve_draws
 from noisecli.engines.transport.equations import many_body_equation
+from noisecli.engines.transport.jump_resolvent import JumpResolvent
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.single_particle import Residence, transfer
 from noisecli.quantum.dynamics import block_lindblad
@@ -97,11 +98,11 @@ def test_elimination_of_real_draws_is_inversion(seed, dephasing, loss):
 
 
 @pytest.mark.parametrize("fermions", [False, True])
-@pytest.mark.parametrize("dephasing", [0, 0.01])
-def test_the_eigenbasis_solver_is_the_direct_one(monkeypatch, dephasing, fermions):
+@pytest.mark.parametrize(("dephasing", "leads"), [(0, 1), (0.01, 1), (0, 12)])
+def test_the_eigenbasis_solver_is_the_direct_one(monkeypatch, dephasing, leads, fermions):
     rng, ends = np.random.default_rng(0), np.eye(6)[[0, -1]]
-    network = Network(banded(rng, 6).real, dephasing, 0, ends[1], 0.7, fermions)
-    source = thermal_source(0.5 * ends[0], 0.4 * ends[0])
+    network = Network(banded(rng, 6).real, dephasing, 0, leads * ends[1], 0.7, fermions)
+    source = thermal_source(0.5 * leads * ends[0], 0.4 * ends[0])
     direct = many_body.many_body_steady_state(network, source, counting=True)
     monkeypatch.setattr(many_body, "MAX_DIRECT", 0)
     monkeypatch.setattr(many_body, "_EIGENBASIS_FROM", 0)
@@ -168,3 +169,14 @@ def test_a_network_that_is_seldom_empty(monkeypatch, dephasing):
     steady = many_body.many_body_steady_state(network, source)
     assert_allclose(steady.populations, filling, atol=1e-9)
     assert steady.population_error < 1e-8
+
+
+@given(seeds, st.booleans())
+def test_the_resolvent_of_the_jumps_is_the_inverse(seed, fermions):
+    rng = np.random.default_rng(seed)
+    dephasing, loss, gain = rng.uniform(0.1, 5, (3, 4)) * (rng.random((3, 4)) < 0.7)
+    network = Network(np.zeros((4, 4)), dephasing, loss, np.eye(4)[3], 0, fermions)
+    equation = many_body_equation(network, Source(gain, np.zeros(4), damping=gain))
+    vector = rng.normal(size=equation.unknowns)
+    expected = np.linalg.solve(np.eye(len(vector)) - equation.matrix() / 0.8, vector)
+    assert_allclose(JumpResolvent(equation, 0.8)(vector), expected, atol=1e-12)
