@@ -70,6 +70,9 @@ def transport_cases() -> Iterator[Case]:
     ):
         label = f"steady, {statistics}, {sites:,} sites, dephasing {dephasing:g}"
         yield label, "transport-lattice", chain(statistics, sites, dephasing) | source, None
+    fast = {"source.rate": 100, "sink": {"site": 9, "rate": 100}}
+    label = "steady, two_level, 10 sites, dephasing 0.01, source and sink of rate 100"
+    yield label, "transport-lattice", chain("two_level", 10, 0.01) | source | fast, None
     yield (
         "efficiency, 1,000 sites, dephasing 0.6",
         "transport-fmo",

@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from noisecli.engines.transport.jump_resolvent import JumpResolvent
+from noisecli.engines.transport.jump_modes import JumpModes
 from noisecli.engines.transport.preconditioners import fix_the_trace
 from noisecli.quantum.dynamics.block_lindblad import BlockLindblad, Transfer
 
@@ -55,7 +55,7 @@ class EigenbasisInverse:
         mean_decay = sum(float(rates.sum()) for rates in liouvillian.decay) / liouvillian.unknowns
         largest_block = self._blocks[np.argmax(liouvillian.sizes)]
         typical_gap = math.sqrt(2 * largest_block.energies.var()) or mean_decay
-        self._through_jumps = JumpResolvent(liouvillian, _SHIFT_SHARE * typical_gap)
+        self._shift = _SHIFT_SHARE * typical_gap
         self._fading_left = typical_gap / (typical_gap + mean_decay)
         """The share of the decay for which the step in the eigenbasis still has to account."""
 
@@ -115,6 +115,18 @@ class EigenbasisInverse:
                 parts = block.vectors, response.real, response.imag
                 self._tables[precision].append(tuple(part.astype(precision) for part in parts))
         return self._tables[precision]
+
+    @cached_property
+    def _jump_modes(self) -> tuple[JumpModes, np.ndarray]:
+        """D's modes, and α / (α − D) on each. Jumps far slower than α are not worth their cost."""
+        modes = JumpModes(self._liouvillian, least_rate=0.1 * self._shift)
+        return modes, self._shift / (self._shift + modes.rates)
+
+    def _through_jumps(self, vector: np.ndarray) -> np.ndarray:
+        jump_modes, kept = self._jump_modes
+        modes = jump_modes.of(vector)
+        modes *= kept
+        return jump_modes.entries(modes)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         """Apply the approximate inverse, in the vector's precision."""

@@ -41,8 +41,7 @@ def single_slope(network: Network, feed: np.ndarray, taken_back: np.ndarray | fl
 def many_body_slope(network: Network, source: Source) -> Slope:
     """The transmission of two-level sites or interacting fermions."""
     forward, backward = (many_body_equation(network, source, flag) for flag in (False, True))
-    exits = network.removal + source.loss > 0
-    state = many_body.SingularSolver(network, forward, exits).steady_state()[0]
+    state = many_body.SingularSolver(network, source, forward).steady_state()[0]
     value = network.sink @ forward.populations(state)
     # L is singular, so the mean is taken off c; λ is then fixed up to what conserves probability.
     excess = np.zeros(forward.unknowns)

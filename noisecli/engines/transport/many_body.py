@@ -14,6 +14,7 @@ from scipy.linalg.lapack import dgecon
 from noisecli.engines.transport import eigenbasis
 from noisecli.engines.transport.bright_subspace import BrightSubspace
 from noisecli.engines.transport.equations import many_body_equation, transfers
+from noisecli.engines.transport.fast_leads import PinnedInverse, pinned_sites
 from noisecli.engines.transport.network import CurrentNoise, Network, Source, Steady
 from noisecli.engines.transport.preconditioners import RESTART, preconditioner, strongly_dephased
 from noisecli.engines.transport.sectors import sectors_of
@@ -24,7 +25,7 @@ from noisecli.quantum.dynamics.superoperators import to_hermitian
 MAX_DIRECT = 1000
 """Up to this many unknowns (six sites), a unique steady state is found by LU."""
 _EIGENBASIS_FROM = 10
-"""With fewer sites, the exact evolution between jumps is affordable, and resolves more."""
+"""Below it, without fast leads, the exact evolution between jumps is quick and resolves more."""
 _CLEARLY_OPEN = 1e-6
 
 
@@ -41,9 +42,8 @@ def memory(sites: int) -> float:
 class SingularSolver:
     """Solves L x = b with Tr x given, for a Liouvillian L that conserves the trace."""
 
-    def __init__(self, network: Network, equation: BlockLindblad, exits: np.ndarray) -> None:
-        """`exits` marks the sites from which an excitation can leave."""
-        self._network, self._equation, self._exits = network, equation, exits
+    def __init__(self, network: Network, source: Source, equation: BlockLindblad) -> None:
+        self._network, self._source, self._equation = network, source, equation
 
     def steady_state(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the limit from the vacuum, and the size of its error in each entry."""
@@ -98,39 +98,51 @@ class SingularSolver:
     @cached_property
     def _quick_inverse(self) -> Operator | None:
         """The inverse for weak dephasing, if it suits, and the steady state is clearly unique."""
-        network, exits = self._network, self._exits
+        network, source = self._network, self._source
+        pinned = pinned_sites(network, source)
+        has_fast_leads = pinned.any() and not pinned.all()
         if (
-            network.size < _EIGENBASIS_FROM
+            (network.size < _EIGENBASIS_FROM and not has_fast_leads)
             or strongly_dephased(network)
             or network.hamiltonian.imag.any()
         ):
             return None
         inverse = eigenbasis.EigenbasisInverse(self._equation)
+        exits = network.removal + source.loss > 0
         dephased = network.dephasing > _CLEARLY_OPEN * np.abs(network.hamiltonian).max()
-        if dephased.all() and BrightSubspace.of(network.hamiltonian, exits, dephased).basis is None:
-            return inverse
-        return inverse if inverse.least_exit_weight(exits) > _CLEARLY_OPEN else None
+        is_unique = (
+            dephased.all() and BrightSubspace.of(network.hamiltonian, exits, dephased).basis is None
+        ) or inverse.least_exit_weight(exits) > _CLEARLY_OPEN
+        if not is_unique:
+            return None
+        return PinnedInverse(network, source, self._equation) if has_fast_leads else inverse
 
     def by_iterating(
         self, target: np.ndarray, start: np.ndarray, loosening: float = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """Solve by GMRES, up to a multiple of the steady state."""
-        # Small networks can afford the digits that bring out a weakly broken symmetry.
-        tolerance = loosening * (2e-15 if self._network.size < _EIGENBASIS_FROM else 1e-12)
+        tolerance = loosening * 1e-12
         if (inverse := self._quick_inverse) is not None:
-            apply = self._pinned(inverse)
+            apply = self._with_trace_fixed(inverse)
             found = gmres(apply, target, start, tolerance, restart=eigenbasis.RESTART)
-        if inverse is None or not found.error < 1e4 * tolerance:
+        # Rounding limits the digits beside very fast leads, and there the other inverses do worse.
+        stiffness = inverse.stiffness if isinstance(inverse, PinnedInverse) else 1.0
+        if inverse is None or not found.error < min(tolerance * max(stiffness, 1e4), 0.1):
             self._quick_inverse = None  # It would fail again for the next target.
             inverse = self._inverse
+            if self._network.size < _EIGENBASIS_FROM:
+                # Small networks can afford the digits that bring out a weakly broken symmetry.
+                tolerance = loosening * 2e-15
             restart = RESTART if strongly_dephased(self._network) else None
             if not restart:
                 tolerance = max(tolerance, loosening * self._rounding)
-            found = gmres(self._pinned(inverse), target, start, tolerance, restart=restart)
+            found = gmres(
+                self._with_trace_fixed(inverse), target, start, tolerance, restart=restart
+            )
         solution = inverse(found.vector)
         return solution, found.error * np.abs(solution) + np.abs(inverse(found.residual))
 
-    def _pinned(self, inverse: Operator) -> Operator:
+    def _with_trace_fixed(self, inverse: Operator) -> Operator:
         """Return y → L(inverse(y)), with y's trace fixed so that it is no slow mode."""
 
         def apply(y: np.ndarray) -> np.ndarray:
@@ -165,7 +177,7 @@ def many_body_steady_state(network: Network, source: Source, counting: bool = Fa
     if not source.gain.any():
         return Steady.empty(network.size)
     equation = many_body_equation(network, source)
-    solver = SingularSolver(network, equation, network.removal + source.loss > 0)
+    solver = SingularSolver(network, source, equation)
     state, error = solver.steady_state()
     sectors = sectors_of(network.size, network.fermions)
     blocks = enumerate(equation.blocks(state))

@@ -15,7 +15,7 @@ from support import random_density, random_hermitian, seeds
 from noisecli.engines.transport import batched_disorder, many_body, restart_chain
 from noisecli.engines.transport.batched_disorder import solve_draws
 from noisecli.engines.transport.equations import many_body_equation
-from noisecli.engines.transport.jump_resolvent import JumpResolvent
+from noisecli.engines.transport.jump_modes import JumpModes
 from noisecli.engines.transport.network import Network, Source
 from noisecli.engines.transport.single_particle import Residence, transfer
 from noisecli.quantum.dynamics import block_lindblad
@@ -98,7 +98,7 @@ def test_elimination_of_real_draws_is_inversion(seed, dephasing, loss):
 
 
 @pytest.mark.parametrize("fermions", [False, True])
-@pytest.mark.parametrize(("dephasing", "leads"), [(0, 1), (0.01, 1), (0, 12)])
+@pytest.mark.parametrize(("dephasing", "leads"), [(0, 1), (0.01, 1), (0, 3), (0, 12), (0.01, 300)])
 def test_the_eigenbasis_solver_is_the_direct_one(monkeypatch, dephasing, leads, fermions):
     rng, ends = np.random.default_rng(0), np.eye(6)[[0, -1]]
     network = Network(banded(rng, 6).real, dephasing, 0, leads * ends[1], 0.7, fermions)
@@ -112,14 +112,31 @@ def test_the_eigenbasis_solver_is_the_direct_one(monkeypatch, dephasing, leads, 
     assert iterated.noise.value == pytest.approx(direct.noise.value, rel=1e-7)
 
 
+@pytest.mark.parametrize("fermions", [False, True])
+@pytest.mark.parametrize("leads", [10, 1000])
+def test_fast_leads_take_few_steps(monkeypatch, leads, fermions):
+    ends = np.eye(6)[[0, -1]]
+    network = Network(banded(np.random.default_rng(0), 6).real, 0, 0, leads * ends[1], 2, fermions)
+    source = thermal_source(leads * ends[0], 0.9 * ends[0])
+    direct = many_body.many_body_steady_state(network, source)
+    steps, apply = [], block_lindblad.BlockLindblad.apply
+    monkeypatch.setattr(many_body, "MAX_DIRECT", 0)
+    monkeypatch.setattr(
+        block_lindblad.BlockLindblad, "apply", lambda *given: steps.append(1) or apply(*given)
+    )
+    iterated = many_body.many_body_steady_state(network, source)
+    assert iterated.transmission == pytest.approx(direct.transmission, rel=1e-8)
+    assert iterated.error < 1e-7 * iterated.transmission
+    assert len(steps) < 150
+
+
 def test_the_eigenbasis_solver_is_not_used_where_a_state_is_dark(monkeypatch):
     monkeypatch.setattr(many_body, "_EIGENBASIS_FROM", 0)
     ring = np.roll(np.eye(6), 1, axis=0) + np.roll(np.eye(6), -1, axis=0)
     network, feed = Network(ring, 0, 0, np.eye(6)[3]), np.eye(6)[0]
-    equation = many_body_equation(network, thermal_source(feed, feed))
-    assert (
-        many_body.SingularSolver(network, equation, feed + network.sink > 0)._quick_inverse is None
-    )
+    source = thermal_source(feed, feed)
+    solver = many_body.SingularSolver(network, source, many_body_equation(network, source))
+    assert solver._quick_inverse is None
 
 
 @pytest.mark.parametrize("dephased", ["all", "some"])
@@ -172,11 +189,12 @@ def test_a_network_that_is_seldom_empty(monkeypatch, dephasing):
 
 
 @given(seeds, st.booleans())
-def test_the_resolvent_of_the_jumps_is_the_inverse(seed, fermions):
+def test_the_jumps_are_diagonal_in_their_modes(seed, fermions):
     rng = np.random.default_rng(seed)
     dephasing, loss, gain = rng.uniform(0.1, 5, (3, 4)) * (rng.random((3, 4)) < 0.7)
     network = Network(np.zeros((4, 4)), dephasing, loss, np.eye(4)[3], 0, fermions)
     equation = many_body_equation(network, Source(gain, np.zeros(4), damping=gain))
     vector = rng.normal(size=equation.unknowns)
-    expected = np.linalg.solve(np.eye(len(vector)) - equation.matrix() / 0.8, vector)
-    assert_allclose(JumpResolvent(equation, 0.8)(vector), expected, atol=1e-12)
+    modes = JumpModes(equation, 0)
+    change = modes.entries(-modes.rates * modes.of(vector))
+    assert_allclose(change, equation.matrix() @ vector, atol=1e-11)

@@ -32,9 +32,8 @@ def test_two_level_sites_against_qutip_by_both_solvers(seed, size):
     hamiltonian, jumps, numbers = qutip_model(network, source, 2)
     expected = qutip.expect(numbers, qutip.steadystate(hamiltonian, jumps))
     assert_allclose(many_body.many_body_steady_state(network, source).populations, expected, 1e-9)
-    solver = many_body.SingularSolver(
-        network, equation := many_body.many_body_equation(network, source), network.removal > 0
-    )
+    equation = many_body.many_body_equation(network, source)
+    solver = many_body.SingularSolver(network, source, equation)
     vacuum = np.eye(equation.unknowns)[0]
     iterated = solver.by_iterating(-vacuum, vacuum)[0]
     assert_allclose(
