@@ -1,7 +1,7 @@
 """An approximate inverse of −L for weak dephasing: the coherent part, inverted exactly.
 
 In the eigenbasis of H, the entry [a, b] turns at E_a − E_b and fades at about the mean of the two
-levels' rates. Dividing by that takes four real matrix products for a real H, in single precision.
+levels' rates. Dividing by that takes four matrix products in single precision, real if H is.
 The populations of the levels obey a rate equation, which is solved too, since it holds the slow
 modes.
 
@@ -22,6 +22,7 @@ from scipy.linalg import lu_factor, lu_solve
 from noisecli.engines.transport.jump_modes import JumpModes
 from noisecli.engines.transport.preconditioners import fix_the_trace
 from noisecli.quantum.dynamics.block_lindblad import BlockLindblad, Transfer
+from noisecli.quantum.dynamics.superoperators import dagger, to_hermitian, to_real
 
 RESTART = 40
 """The basis that GMRES needs with this inverse."""
@@ -35,20 +36,22 @@ _SHIFT_SHARE = 0.6
 class _Block:
     energies: np.ndarray
     vectors: np.ndarray
-    """(states, levels), real."""
+    """(states, levels)"""
     weights: np.ndarray
-    """Their squares."""
+    """Their squared moduli."""
 
 
 class EigenbasisInverse:
-    """For real Hamiltonians."""
+    """Called with a vector, it applies the approximate inverse in that vector's precision."""
 
     def __init__(self, liouvillian: BlockLindblad) -> None:
         self._liouvillian = liouvillian
         self._blocks = []
         for hamiltonian in liouvillian.hamiltonians:
-            energies, vectors = np.linalg.eigh(hamiltonian.real)
-            self._blocks.append(_Block(energies, vectors, vectors**2))
+            energies, vectors = np.linalg.eigh(
+                hamiltonian if hamiltonian.imag.any() else hamiltonian.real
+            )
+            self._blocks.append(_Block(energies, vectors, np.abs(vectors) ** 2))
         self._starts = np.cumsum([0, *liouvillian.sizes])
         self._tables: dict[np.dtype, list[tuple[np.ndarray, ...]]] = {}
 
@@ -71,7 +74,7 @@ class EigenbasisInverse:
             can_leave = block.vectors[occupations[:, exits].any(axis=1)]
             is_apart = np.diff(block.energies) > _NEARLY_DEGENERATE * np.ptp(block.energies)
             for level in np.split(can_leave, np.flatnonzero(is_apart) + 1, axis=1):
-                least = min(least, np.linalg.eigvalsh(level.T @ level)[0])
+                least = min(least, np.linalg.eigvalsh(dagger(level) @ level)[0])
         return least
 
     @cached_property
@@ -87,7 +90,7 @@ class EigenbasisInverse:
         for transfer in liouvillian.transfers:
             number = int(np.searchsorted(liouvillian.edges, transfer.lower[0], "right")) - 1
             lower, upper = (slice(starts[k], starts[k + 1]) for k in (number, number + 1))
-            strengths = self._lowering(number, transfer) ** 2
+            strengths = np.abs(self._lowering(number, transfer)) ** 2
             rates[lower, upper] -= transfer.rate_down * strengths
             rates[upper, lower] -= transfer.rate_up * strengths.T
         rates[np.diag_indices_from(rates)] *= 1 + 1e-13  # So that rounding leaves no pivot at 0.
@@ -103,7 +106,7 @@ class EigenbasisInverse:
         emptied = (transfer.lower[:states] - edges[number]) % sizes[number]
         excited = (transfer.upper[:states] - edges[number + 1]) % sizes[number + 1]
         below, above = self._blocks[number].vectors, self._blocks[number + 1].vectors
-        return below[emptied].T * transfer.signs[:states] @ above[excited]
+        return dagger(below[emptied]) * transfer.signs[:states] @ above[excited]
 
     def _tables_in(self, precision: np.dtype) -> list[tuple[np.ndarray, ...]]:
         """Return each block's eigenvectors, and the two parts of its entries' responses."""
@@ -112,8 +115,9 @@ class EigenbasisInverse:
             for block, decay in zip(self._blocks, self._liouvillian.decay, strict=True):
                 fading = self._fading_left * block.weights.T @ decay @ block.weights
                 response = 1 / (fading + 1j * (block.energies[:, None] - block.energies))
-                parts = block.vectors, response.real, response.imag
-                self._tables[precision].append(tuple(part.astype(precision) for part in parts))
+                kind = np.result_type(precision, 1j if np.iscomplexobj(block.vectors) else 1.0)
+                parts = (part.astype(precision) for part in (response.real, response.imag))
+                self._tables[precision].append((block.vectors.astype(kind), *parts))
         return self._tables[precision]
 
     @cached_property
@@ -129,10 +133,9 @@ class EigenbasisInverse:
         return jump_modes.entries(modes)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
-        """Apply the approximate inverse, in the vector's precision."""
         tables = self._tables_in(vector.dtype)
         blocks = zip(self._liouvillian.blocks(self._through_jumps(vector)), tables, strict=True)
-        sources = [vectors.T @ block @ vectors for block, (vectors, _, _) in blocks]
+        sources = [_in_basis(vectors, block) for block, (vectors, _, _) in blocks]
         fed = np.concatenate([source.diagonal() for source in sources])
         populations = np.split(
             lu_solve(self._rate_factors, fed, check_finite=False), self._starts[1:-1]
@@ -143,8 +146,15 @@ class EigenbasisInverse:
         ):
             response = real * source + imaginary * source.T
             np.fill_diagonal(response, diagonal)
-            np.matmul(vectors @ response, vectors.T, out=out)
+            out[...] = _in_basis(dagger(vectors), response)
         return result
+
+
+def _in_basis(vectors: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Return V† ρ V, where ρ and the result are Hermitian matrices held as real ones."""
+    if np.iscomplexobj(vectors):
+        return to_real(dagger(vectors) @ to_hermitian(block) @ vectors)
+    return vectors.T @ block @ vectors
 
 
 def _dephasing_hops(block: _Block, occupations: np.ndarray, dephasing: np.ndarray) -> np.ndarray:
@@ -152,6 +162,6 @@ def _dephasing_hops(block: _Block, occupations: np.ndarray, dephasing: np.ndarra
     hops = np.zeros(block.vectors.shape)
     for site in np.flatnonzero(dephasing):
         excited = block.vectors[occupations[:, site] > 0]
-        hops += dephasing[site] * (excited.T @ excited) ** 2
+        hops += dephasing[site] * np.abs(dagger(excited) @ excited) ** 2
     np.fill_diagonal(hops, 0)
     return hops

@@ -28,7 +28,7 @@ def _pinning_rate(network: Network) -> float:
 
 
 class PinnedInverse:
-    """For a real Hamiltonian, with some sites pinned and some free."""
+    """For a network with some sites pinned and some free."""
 
     def __init__(self, network: Network, source: Source, liouvillian: BlockLindblad) -> None:
         pinned = pinned_sites(network, source)

@@ -101,11 +101,7 @@ class SingularSolver:
         network, source = self._network, self._source
         pinned = pinned_sites(network, source)
         has_fast_leads = pinned.any() and not pinned.all()
-        if (
-            (network.size < _EIGENBASIS_FROM and not has_fast_leads)
-            or strongly_dephased(network)
-            or network.hamiltonian.imag.any()
-        ):
+        if strongly_dephased(network) or (network.size < _EIGENBASIS_FROM and not has_fast_leads):
             return None
         inverse = eigenbasis.EigenbasisInverse(self._equation)
         exits = network.removal + source.loss > 0

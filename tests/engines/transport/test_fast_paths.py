@@ -99,9 +99,10 @@ def test_elimination_of_real_draws_is_inversion(seed, dephasing, loss):
 
 @pytest.mark.parametrize("fermions", [False, True])
 @pytest.mark.parametrize(("dephasing", "leads"), [(0, 1), (0.01, 1), (0, 3), (0, 12), (0.01, 300)])
-def test_the_eigenbasis_solver_is_the_direct_one(monkeypatch, dephasing, leads, fermions):
+@pytest.mark.parametrize("part", [np.real, np.asarray], ids=["real", "complex"])
+def test_the_eigenbasis_solver_is_the_direct_one(monkeypatch, part, dephasing, leads, fermions):
     rng, ends = np.random.default_rng(0), np.eye(6)[[0, -1]]
-    network = Network(banded(rng, 6).real, dephasing, 0, leads * ends[1], 0.7, fermions)
+    network = Network(part(banded(rng, 6)), dephasing, 0, leads * ends[1], 0.7, fermions)
     source = thermal_source(0.5 * leads * ends[0], 0.4 * ends[0])
     direct = many_body.many_body_steady_state(network, source, counting=True)
     monkeypatch.setattr(many_body, "MAX_DIRECT", 0)
@@ -114,9 +115,10 @@ def test_the_eigenbasis_solver_is_the_direct_one(monkeypatch, dephasing, leads, 
 
 @pytest.mark.parametrize("fermions", [False, True])
 @pytest.mark.parametrize("leads", [10, 1000])
-def test_fast_leads_take_few_steps(monkeypatch, leads, fermions):
+@pytest.mark.parametrize("part", [np.real, np.asarray], ids=["real", "complex"])
+def test_fast_leads_take_few_steps(monkeypatch, part, leads, fermions):
     ends = np.eye(6)[[0, -1]]
-    network = Network(banded(np.random.default_rng(0), 6).real, 0, 0, leads * ends[1], 2, fermions)
+    network = Network(part(banded(np.random.default_rng(0), 6)), 0, 0, leads * ends[1], 2, fermions)
     source = thermal_source(leads * ends[0], 0.9 * ends[0])
     direct = many_body.many_body_steady_state(network, source)
     steps, apply = [], block_lindblad.BlockLindblad.apply
