@@ -19,8 +19,13 @@ _FAST = 8.0
 
 def pinned_sites(network: Network, source: Source) -> np.ndarray:
     """Return the (N,) mask of the sites whose leads are that fast."""
-    is_fast = source.gain + source.loss + network.removal > _pinning_rate(network)
+    is_fast = _lead_rates(network, source) > _pinning_rate(network)
     return is_fast & network.couplings.any()
+
+
+def _lead_rates(network: Network, source: Source) -> np.ndarray:
+    """Return the (N,) sums of the rates that empty a site and that excite it."""
+    return network.removal + source.loss + source.gain
 
 
 def _pinning_rate(network: Network) -> float:
@@ -43,7 +48,7 @@ class PinnedInverse:
         )
         self._fast_rates = self._modes.rates.copy()
         self._fast_rates[self._slow] = np.inf
-        fastest = (source.gain + source.loss + network.removal).max()
+        fastest = _lead_rates(network, source).max()
         self.stiffness = float(fastest / np.abs(network.couplings).max()) ** 2
         """About the fastest rate over the slow ones, by which rounding errors grow."""
 
@@ -59,7 +64,7 @@ class PinnedInverse:
 def _free_part(network: Network, source: Source, pinned: np.ndarray) -> tuple[Network, Source]:
     """Return the free sites, with the pinned ones eliminated to second order in 1 / rate."""
     free, up, down = ~pinned, source.gain, source.loss + network.removal
-    lead_rates = (up + down)[pinned]
+    lead_rates = _lead_rates(network, source)[pinned]
     filling = up[pinned] / lead_rates
     couplings = network.hamiltonian[np.ix_(free, pinned)]
     widths = (lead_rates + network.dephasing[pinned]) / 2
