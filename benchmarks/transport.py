@@ -134,11 +134,14 @@ CONTESTS = [
         Contest(
             "Disorder draw, 7 sites, of 10,000",
             f"QuTiP loop over `{name}`",
-            20,
+            goal,
             scenario_side(_DISORDERED, "transmission"),
             partial(qutip_disorder, direct, draws),
             0,
         )
-        for name, direct, draws in (("steadystate", False, 300), ("data.solve", True, 5000))
+        for name, direct, draws, goal in (
+            ("steadystate", False, 300, 100),
+            ("data.solve", True, 5000, 20),
+        )
     ),
 ]
